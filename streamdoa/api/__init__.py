@@ -1,0 +1,1 @@
+"""The parts put together for use from Python; `streamdoa` exports the public names."""

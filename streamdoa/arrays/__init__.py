@@ -1,0 +1,1 @@
+"""Array geometry, direction grids and steering vectors."""

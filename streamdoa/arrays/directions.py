@@ -1,0 +1,95 @@
+"""The directions that an array can tell apart, and their angles.
+
+An array sees only the part of a direction's unit vector that lies in the space its sensors
+span: one coordinate for a line, two for a flat array, three otherwise. Delays are linear in
+those coordinates and errors are even across them, so grids, estimates and tracks all use them.
+Angles appear only in reports.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from streamdoa.messages import Point
+
+Floats = NDArray[np.float64]
+
+# An axis counts if the sensors spread along it by this share of their widest spread. Less is
+# rounding in a drawing, and too little to tell one side of the array from the other.
+THIN = 0.01
+SHAPES = {1: "line", 2: "flat", 3: "3d"}
+
+
+class Directions:
+    """Converts between an array's own direction coordinates and azimuth and elevation."""
+
+    def __init__(self, positions: Sequence[Point], speed: float, rotation: float = 0.0) -> None:
+        centred = np.array(positions) - np.mean(positions, axis=0)
+        _, spreads, axes = np.linalg.svd(centred)
+        self.dimensions = int(np.sum(spreads > THIN * spreads[0]))
+        self.shape = SHAPES[self.dimensions]
+        self.rotation = rotation
+        self._axes, self._front = _orient(axes, self.dimensions)
+        #: (sensors, dimensions), seconds: a wave from u reaches the sensors `leads @ u` early.
+        self.leads: Floats = centred @ self._axes.T / speed
+        #: The azimuths that can be reported: where they start, and how many degrees they cover.
+        self.span = (self.angles(np.ones(1))[0], 180.0) if self.dimensions == 1 else (0.0, 360.0)
+
+    def angles(self, u: Floats) -> tuple[float, float | None]:
+        """Azimuth and elevation in degrees. A line has no elevation."""
+        x, y, z = self.unit_vector(u).tolist()
+        if self.dimensions == 1 and abs(self._axes[0, 2]) > THIN:
+            return math.degrees(math.acos(min(max(u[0], -1.0), 1.0))), None
+        azimuth = (math.degrees(math.atan2(y, x)) + self.rotation) % 360
+        elevation = math.degrees(math.atan2(z, math.hypot(x, y)))
+        return azimuth, None if self.dimensions == 1 else elevation
+
+    def unit_vector(self, u: Floats) -> Floats:
+        """The direction in the frame of the positions, on the front side of the array."""
+        length = math.hypot(*u.tolist())
+        if self.dimensions == 3 or length >= 1:
+            return u @ self._axes / max(length, 1e-12)
+        return u @ self._axes + math.sqrt(1 - length**2) * self._front
+
+    def coordinates(self, azimuth: float, elevation: float = 0.0) -> Floats:
+        """The inverse of `angles`."""
+        if self.dimensions == 1 and abs(self._axes[0, 2]) > THIN:
+            return np.array([math.cos(math.radians(azimuth))])
+        return self._axes @ towards(azimuth - self.rotation, elevation)
+
+    def steering(self, points: Floats, frequencies: ArrayLike) -> NDArray[np.complex64]:
+        """The dictionary for `points` (M, dimensions): (F, N, M), every entry of modulus 1."""
+        cycles = np.multiply.outer(np.asarray(frequencies, dtype=float), self.leads @ points.T)
+        return np.asarray(np.exp(2j * np.pi * cycles), dtype=np.complex64)
+
+    def beam_width(self, frequency: float) -> Floats:
+        """Along each axis, the offset at which a parabola fitted to the beam's top reaches zero."""
+        spread: Floats = self.leads.std(axis=0)
+        return 1 / (2 * np.pi * frequency * spread)
+
+
+def towards(azimuth: float, elevation: float = 0.0) -> Floats:
+    """The unit vector that points at a source."""
+    around, up = math.radians(azimuth), math.radians(elevation)
+    flat = math.cos(up)
+    return np.array([flat * math.cos(around), flat * math.sin(around), math.sin(up)])
+
+
+def _orient(axes: Floats, dimensions: int) -> tuple[Floats, Floats]:
+    """The principal axes that count, and the side on which sources are taken to lie."""
+    if dimensions == 3:
+        return axes, np.zeros(3)
+    if dimensions == 2:
+        return axes[:2], _facing(axes[2], (0, 0, 1), (0, 1, 0), (1, 0, 0))
+    # A level line faces the half circle on its left: +y for a line along x, +x for one along y.
+    axis = _facing(axes[0], (0, 0, 1), (1, 0, 0), (0, -1, 0))
+    left = np.cross((0, 0, 1), axis) if abs(axis[2]) < 1 - THIN else axes[1]
+    return axis[None], left / np.linalg.norm(left)
+
+
+def _facing(vector: Floats, *preferences: Point) -> Floats:
+    """`vector` or its opposite, whichever agrees with the first preference not square to it."""
+    agreement = next(dot for side in preferences if abs(dot := float(vector @ side)) > THIN)
+    return vector * math.copysign(1, agreement)

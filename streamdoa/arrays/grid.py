@@ -1,0 +1,57 @@
+"""Candidate directions: a half circle for a line, a half sphere if flat, else a sphere."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamdoa.arrays.directions import Floats
+from streamdoa.limits import MAX_GRID
+
+GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+NEIGHBOURS = {1: 2, 2: 8, 3: 8}  # by dimensions: enough to surround a point
+EXTENT = {1: math.pi, 2: math.pi, 3: 4 * math.pi}  # the half circle's length; the others' area
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    points: Floats  # (M, dimensions), in the coordinates of `Directions`
+    neighbours: NDArray[np.intp]  # (M, k): the points around each one
+    step: float  # the distance between neighbours; on a line, the largest
+
+
+def make_grid(dimensions: int, step: float, most: int = MAX_GRID) -> Grid:
+    """Directions about `step` apart, or further apart if that would take more than `most`."""
+    power = min(dimensions, 2)
+    count = math.ceil(min(max(EXTENT[dimensions] / step**power, 16), most - 1))
+    step = (EXTENT[dimensions] / count) ** (1 / power)
+    if dimensions == 1:
+        points = np.cos(np.linspace(0, np.pi, count + 1))[:, None]
+        around = np.arange(count + 1)[:, None] + [-1, 1]
+        return Grid(points, around.clip(0, count), step)
+    points = _disc(count, step) if dimensions == 2 else _sphere(count)
+    return Grid(points, _nearest(points, NEIGHBOURS[dimensions]), step)
+
+
+def _disc(count: int, step: float) -> Floats:
+    """A sunflower inside a rim. The rim is the horizon, where many sources are."""
+    rim = min(round(2 * np.pi / step), count // 2)
+    inner = np.arange(count - rim)
+    radius = np.concatenate([np.sqrt((inner + 0.5) / len(inner)) * (1 - step / 2), np.ones(rim)])
+    angle = np.concatenate([inner * GOLDEN_ANGLE, np.arange(rim) * 2 * np.pi / rim])
+    return np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])
+
+
+def _sphere(count: int) -> Floats:
+    """A Fibonacci spiral: points of equal area."""
+    index = np.arange(count)
+    z = 1 - (2 * index + 1) / count
+    radius, angle = np.sqrt(1 - z**2), index * GOLDEN_ANGLE
+    return np.column_stack([radius * np.cos(angle), radius * np.sin(angle), z])
+
+
+def _nearest(points: Floats, count: int) -> NDArray[np.intp]:
+    from scipy.spatial import KDTree
+
+    return np.asarray(KDTree(points).query(points, count + 1)[1][:, 1:], dtype=np.intp)

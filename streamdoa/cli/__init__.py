@@ -1,0 +1,1 @@
+"""The `streamdoa` command: parsing and presentation only."""

@@ -1,0 +1,78 @@
+"""The entry point: finds the command, and turns errors into one message and an exit code."""
+
+import logging
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from streamdoa.errors import InputError, RunError, unknown
+from streamdoa.text import printable
+
+# Each is the function of that name in the module of that name, listed in this order.
+COMMANDS = (
+    "demo",
+    "locate",
+    "listen",
+    "run",
+    "capture",
+    "replay",
+    "synth",
+    "estimate",
+    "subscribe",
+    "view",
+    "devices",
+    "arrays",
+    "check",
+    "batch",
+    "keys",
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in COMMANDS:
+            raise unknown("command", cmd_name, COMMANDS)
+        found: click.Command = getattr(import_module(f"streamdoa.cli.{cmd_name}"), cmd_name)
+        return found
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="streamdoa")
+def cli() -> None:
+    """Find where sound comes from, live, with any sensor array.
+
+    Try `streamdoa demo` first: it needs no hardware.
+    """
+
+
+class _Stderr(logging.Handler):
+    """Writes to the stderr of the moment, so that messages land above a live display."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        level = "warning: " if record.levelno == logging.WARNING else ""
+        _say(level + record.getMessage())
+
+
+def _say(message: str) -> None:
+    lines = "\n".join(map(printable, message.split("\n")))
+    sys.stderr.write(f"streamdoa: {lines}\n")
+
+
+def main() -> None:
+    # The matrices are too small for threads to help, and idle BLAS threads spin.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    log = logging.getLogger("streamdoa")
+    log.addHandler(_Stderr())
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        cli(prog_name="streamdoa")
+    except (InputError, RunError, OSError) as error:
+        _say(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)

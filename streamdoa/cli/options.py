@@ -1,0 +1,80 @@
+"""Commands whose flags are made from their settings."""
+
+import inspect
+from collections.abc import Callable
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
+
+import click
+from pydantic.fields import FieldInfo
+
+from streamdoa.settings.base import Settings
+
+Model = TypeVar("Model", bound=Settings)
+
+
+def command(
+    model: type[Model], *, arguments: tuple[str, ...] = ()
+) -> Callable[[Callable[[Model], None]], click.Command]:
+    """Make a command of a function that takes `model`. Fields in `arguments` are positional."""
+
+    def decorate(function: Callable[[Model], None]) -> click.Command:
+        def run(**values: Any) -> None:
+            context = click.get_current_context()
+            typed = click.core.ParameterSource.COMMANDLINE
+            given = {k: v for k, v in values.items() if context.get_parameter_source(k) is typed}
+            function(model.parse(given))
+
+        fields = model.model_fields
+        params = [_argument(name, fields[name]) for name in arguments]
+        params += [_option(name, field) for name, field in fields.items() if name not in arguments]
+        described = [f"{_unit(fields[name])}: {fields[name].description}" for name in arguments]
+        text = "\n\n".join([inspect.getdoc(function) or "", *described])
+        return click.Command(function.__name__, callback=run, params=params, help=text)
+
+    return decorate
+
+
+def _argument(name: str, field: FieldInfo) -> click.Parameter:
+    many = get_origin(_bare(field.annotation)) is list
+    shown = f"{_unit(field)}{'...' * many}"
+    return click.Argument(
+        [name],
+        nargs=-1 if many else 1,
+        required=field.is_required(),
+        metavar=shown if field.is_required() else f"[{shown}]",
+    )
+
+
+def _option(name: str, field: FieldInfo) -> click.Parameter:
+    """Values stay text here: the settings convert and check them, as they do for TOML."""
+    names = [f"--{(field.alias or name).replace('_', '-')}", name]
+    kind, text = _bare(field.annotation), field.description or ""
+    if kind is bool:
+        return click.Option(names, is_flag=True, help=text)
+    if many := get_origin(kind) is list:
+        kind = _bare(get_args(kind)[0])
+    if get_origin(kind) is Literal:
+        text += f" One of: {', '.join(map(str, get_args(kind)))}."
+    if not field.is_required() and field.default not in (None, []):
+        text += f"  [default: {' '.join(map(str, field.default)) if many else field.default}]"
+    return click.Option(
+        names,
+        nargs=len(get_args(kind)) if get_origin(kind) is tuple else 1,
+        multiple=many,
+        required=field.is_required(),
+        metavar=_unit(field),
+        help=text,
+    )
+
+
+def _bare(annotation: Any) -> Any:
+    """The type without `| None` and without constraints."""
+    if get_origin(annotation) in (Union, UnionType):
+        return _bare(next(kind for kind in get_args(annotation) if kind is not NoneType))
+    return _bare(get_args(annotation)[0]) if get_origin(annotation) is Annotated else annotation
+
+
+def _unit(field: FieldInfo) -> str:
+    extra = field.json_schema_extra
+    return str((isinstance(extra, dict) and extra.get("unit")) or "NAME")

@@ -1,0 +1,45 @@
+"""What the tracker needs from a method that finds sources in a sliding window."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamdoa.arrays.directions import Floats
+from streamdoa.arrays.grid import Grid
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Detection:
+    """A peak in one window."""
+
+    direction: Floats  # in the coordinates of `Directions`, refined below the grid step
+    variance: float  # of `direction` from this window alone, averaged over its axes
+    age: float  # frames from the newest one back to the middle of the evidence
+    power: float  # mean square at a sensor, summed over the bins
+    # Evidence as a multiple of what a new track needs, which noise alone should all but never
+    # reach. Weaker peaks are wanted too, down to about 0.1: they keep a known track alive.
+    strength: float
+    sounding: bool = True  # False if the evidence all lies in older frames
+
+
+class Finder(Protocol):
+    """One stream's window and the state that is carried from each update to the next."""
+
+    @property
+    def grid(self) -> Grid: ...
+
+    @property
+    def gamma(self) -> NDArray[np.floating]:
+        """(M,), on `grid`, at any scale."""
+
+    @property
+    def noise(self) -> Floats:
+        """(N,): each sensor's noise power in the newest frames, summed over the bins."""
+
+    def update(self, bins: NDArray[np.complex64], *, hurry: bool) -> list[Detection]:
+        """Slide the window over `bins` (frames, N, F). With `hurry`, do fewer iterations."""
+
+    def clear(self) -> None:
+        """Empty the window, because the next frames do not follow the last."""

@@ -1,0 +1,1 @@
+"""Process loops and their supervisor."""

@@ -1,0 +1,74 @@
+"""The one short-time Fourier transform that every producer shares."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+from scipy.fft import rfft
+
+from streamdoa.arrays.geometry import Array
+from streamdoa.messages import Frames, Layout
+from streamdoa.producers.layout import plan_layout
+from streamdoa.producers.source import Block, Source
+from streamdoa.settings.frames import FrameSettings
+
+
+class Stft:
+    """Turns blocks of any size into frames, one update's worth at a time.
+
+    Frames are always transformed in the same groups, so the bins are the same to the last bit
+    however the samples were cut into blocks.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        length = layout.frame_length
+        hann = np.hanning(length + 1)[:-1]
+        self._taper = (hann * np.sqrt(2 / (length * np.sum(hann**2)))).astype(np.float32)
+        self._bins = np.rint(np.array(layout.frequencies) * length / layout.rate).astype(np.intp)
+        self._channels = list(layout.channels)
+        self._pending = np.zeros((len(layout.channels), 0), np.float32)
+        self._sample = 0  # of the first pending sample
+        self._origin: float | None = None  # Unix time of sample 0, by the latest block's clock
+
+    def push(self, block: Block) -> Iterator[Frames]:
+        """The frames that `block` completes. No frame spans a gap."""
+        if block.sample != self._sample + self._pending.shape[1]:
+            yield from self.flush()
+            self._pending, self._sample = self._pending[:, :0], block.sample
+        self._origin = None if block.utc is None else block.utc - block.sample / self.layout.rate
+        self._pending = np.concatenate([self._pending, block.samples.T[self._channels]], axis=1)
+        group = self.layout.frames_per_update
+        while self._complete() >= group:
+            yield self._take(group)
+
+    def flush(self) -> Iterator[Frames]:
+        """The frames that are complete but too few for an update."""
+        if (count := self._complete()) > 0:
+            yield self._take(count)
+
+    def _complete(self) -> int:
+        return int(self._pending.shape[1] - self.layout.frame_length) // self.layout.hop + 1
+
+    def _take(self, count: int) -> Frames:
+        layout, (across, along) = self.layout, self._pending.strides
+        shape = (count, len(self._channels), layout.frame_length)
+        windows = as_strided(self._pending, shape, (layout.hop * along, across, along))
+        bins = rfft(np.multiply(windows, self._taper, order="C")).take(self._bins, axis=-1)
+        utc = None if self._origin is None else self._origin + self._sample / layout.rate
+        frames = Frames(layout, self._sample, bins, utc)
+        self._pending, self._sample = self._pending[:, count * layout.hop :], frames.next_sample
+        return frames
+
+
+def frames_of(source: Source, array: Array, settings: FrameSettings) -> Iterator[Frames]:
+    """All the frames of `source`. An array or band that does not fit it is refused at once."""
+    array.check_channels(source.channels, source.name)
+    stft = Stft(plan_layout(array, source.rate, settings))
+
+    def generate() -> Iterator[Frames]:
+        for block in source.blocks():
+            yield from stft.push(block)
+        yield from stft.flush()
+
+    return generate()

@@ -1,0 +1,1 @@
+"""Pure maths on arrays: SBL, noise estimates, beamformers and their compiled kernels."""

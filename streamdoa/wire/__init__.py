@@ -1,0 +1,1 @@
+"""Frames and reports on ZeroMQ: codec, sockets and keys."""
