@@ -1,0 +1,211 @@
+"""The live view on a terminal: for each stream a bearing strip, its tracks and its sensors."""
+
+import sys
+import time
+from dataclasses import dataclass
+from statistics import median
+from types import TracebackType
+from typing import Self, TextIO
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.text import Text
+
+from streamdoa.limits import MAX_STREAMS
+from streamdoa.messages import REPORT_TYPES, End, Report, Spectrum, Status, Track, Tracks
+from streamdoa.sinks.base import bearing, clock
+from streamdoa.text import printable
+
+REDRAWS = 8  # a second: lively, and light enough for SSH
+STALE_SECONDS = 3.0  # three missed statuses
+CELLS = 73  # across the strip: 5° each on a circle, and room for the end labels in 80 columns
+MARGIN = 2  # columns left of the strip
+TRACK_ROWS = 3  # at least, so that the lines below stay put as tracks come and go
+LISTED_SENSORS = 8  # with their levels; more get one bar each
+DB_PER_BAR = 3.0
+COLOURS = ("cyan", "yellow", "magenta", "green", "blue", "red")
+BARS = " ▁▂▃▄▅▆▇█"
+TO_ASCII = str.maketrans("▁▂▃▄▅▆▇█─┬▲△°±·", "_..:=+*#-+^' ~|")
+
+
+@dataclass(slots=True)
+class _Stream:
+    """The newest report of each type."""
+
+    heard: float = 0.0  # on the monotonic clock
+    tracks: Tracks | None = None
+    spectrum: Spectrum | None = None
+    status: Status | None = None
+    end: End | None = None
+
+
+class Terminal:
+    """A sink that is redrawn in place, by a thread of its own, while it is entered."""
+
+    types = frozenset(REPORT_TYPES)
+
+    def __init__(self, file: TextIO, *, back: bool) -> None:
+        self._back = back
+        self._streams: dict[str, _Stream] = {}
+        self._connected = False
+        self._console = Console(file=file, highlight=False, markup=False, emoji=False)
+        self._live = Live(
+            console=self._console,
+            get_renderable=self._render,
+            refresh_per_second=REDRAWS,
+            redirect_stdout=False,
+            redirect_stderr=sys.stderr.isatty(),
+        )
+
+    def __enter__(self) -> Self:
+        self._live.start()
+        return self
+
+    def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
+        self._live.stop()
+
+    def write(self, report: Report) -> None:
+        self._connected = True
+        if not report.stream:
+            return
+        stream = self._streams.get(report.stream)
+        if stream is None or stream.end:
+            if stream is None and len(self._streams) >= MAX_STREAMS:
+                del self._streams[min(self._streams, key=lambda name: self._streams[name].heard)]
+            stream = self._streams[report.stream] = _Stream()
+        stream.heard = time.monotonic()
+        setattr(stream, report.type, report)
+
+    def _render(self) -> Group:
+        streams = sorted(self._streams.copy().items())
+        lines = [line for name, stream in streams for line in (*self._panel(name, stream), Text())]
+        lines = lines[:-1]
+        if len(streams) > 1 and len(lines) >= self._console.height:
+            lines = [self._brief(name, stream) for name, stream in streams]
+        if not streams:
+            lines = [Text(f"waiting for {'a stream' if self._connected else 'the estimator'}")]
+        for line in lines:
+            if self._console.options.ascii_only:
+                line.plain = line.plain.translate(TO_ASCII).encode("ascii", "replace").decode()
+            line.no_wrap, line.overflow = True, "crop"
+        return Group(*lines)
+
+    def _panel(self, name: str, stream: _Stream) -> list[Text]:
+        tracks = stream.tracks.tracks if stream.tracks else ()
+        angle = "back-az" if self._back else "azimuth"
+        rows = [self._row(track) for track in tracks] or [Text("    no sources", "dim")]
+        return [
+            _title(name, stream),
+            *self._strip(stream.spectrum, tracks),
+            Text(f"    id  {angle:>8}          elevation      power", "dim"),
+            *rows,
+            *(Text() for _ in range(TRACK_ROWS - len(rows))),
+            *_health(stream.status),
+        ]
+
+    def _brief(self, name: str, stream: _Stream) -> Text:
+        line = Text(f"{_short(name, 20):<20} ", "bold") + _state(stream)
+        for track in stream.tracks.tracks if stream.tracks else ():
+            line.append(f" {bearing(track.azimuth, back=self._back):5.1f}°", _style(track))
+        if stream.status and stream.status.bad_channels:
+            line.append(f"  bad sensors {_listed(stream.status.bad_channels)}", "red")
+        return line
+
+    def _strip(self, spectrum: Spectrum | None, tracks: tuple[Track, ...]) -> list[Text]:
+        """γ over an axis of bearings, and under it a mark for each track."""
+        start, span = 0.0, 360.0
+        if spectrum and len(spectrum.gamma) * spectrum.azimuth_step < 270:  # a line's half circle
+            start, span = bearing(spectrum.azimuth_start + 180 * self._back, back=self._back), 180.0
+
+        def cell(azimuth: float) -> int:
+            from_middle = (bearing(azimuth, back=self._back) - start - span / 2 + 180) % 360 - 180
+            return MARGIN + round(min(max(from_middle / span + 0.5, 0), 1) * (CELLS - 1))
+
+        heights = [0.0] * (MARGIN + CELLS)
+        if spectrum:
+            for index, gamma in enumerate(spectrum.gamma):
+                at = cell(spectrum.azimuth_start + index * spectrum.azimuth_step)
+                heights[at] = max(heights[at], gamma)
+        levels = [round(height * 2 * (len(BARS) - 1)) for height in heights]
+        upper = "".join(_bar(level - len(BARS) + 1) for level in levels)
+        ticks = 8 if span == 360 else 6
+        gap = (CELLS - 1) // ticks
+        angles = (round(start + span * tick / ticks) for tick in range(ticks + 1))
+        labels = "".join(f"{f'{a - 360 * (a > 360)}°':^5}".ljust(gap) for a in angles)
+        marks = Text(" " * (MARGIN + CELLS))
+        for track in sorted(tracks, key=lambda track: cell(track.azimuth)):
+            mark = Text(f"{'▲' if track.active else '△'}{track.id}", _style(track))
+            at = cell(track.azimuth)
+            marks = marks[:at] + mark + marks[at + len(mark) :]
+        return [
+            Text(upper),
+            Text("".join(map(_bar, levels))),
+            Text(" " * MARGIN + "┬" + ("─" * (gap - 1) + "┬") * ticks, "dim"),
+            Text(labels.rstrip(), "dim"),
+            marks,
+        ]
+
+    def _row(self, track: Track) -> Text:
+        elevation = "-" if track.elevation is None else f"{track.elevation:.1f}°"
+        return Text(
+            f"{track.id:>6}  {bearing(track.azimuth, back=self._back):7.1f}° ± {track.sigma:<5.1f}"
+            f"{elevation:>11}{track.power_db:8.1f} dB{'' if track.active else '   paused'}",
+            _style(track),
+        )
+
+
+def _title(name: str, stream: _Stream) -> Text:
+    facts = [stream.status.method] if stream.status and stream.status.method else []
+    if stream.tracks:
+        facts.append(f"{stream.tracks.time:.1f} s")
+        if stream.tracks.utc is not None:
+            facts.append(clock(stream.tracks.utc))
+    rest = printable("".join(f" · {fact}" for fact in facts))
+    return Text.assemble((_short(name, 20), "bold"), " ", _state(stream), (rest, "dim"))
+
+
+def _state(stream: _Stream) -> Text:
+    silence = time.monotonic() - stream.heard
+    if stream.end:
+        return Text("ended", "yellow")
+    if silence > STALE_SECONDS:
+        return Text(f"stale {silence:.0f} s", "bold red")
+    return Text("live", "green")
+
+
+def _health(status: Status | None) -> list[Text]:
+    if status is None or not status.noise_db:
+        return [Text(), Text()]
+    typical = median(status.noise_db)
+    listed = len(status.noise_db) <= LISTED_SENSORS
+    noise = Text.assemble(("  noise dB  ", "dim"))
+    for channel, level in zip(status.channels, status.noise_db, strict=False):
+        bad = channel in status.bad_channels
+        bar = "!" if bad else _bar(max(1, round(4 + (level - typical) / DB_PER_BAR)))
+        noise.append(f"{channel}{bar}{level:<5.0f} " if listed else bar, "bold red" * bad)
+    if not listed:
+        noise.append(f" {typical:.0f}")
+    lag = "" if status.lag is None else f"lag {status.lag * 1000:.0f} ms · "
+    counts = Text.assemble((f"  {lag}dropped {status.dropped} · shed {status.shed} · ", "dim"))
+    if status.bad_channels:
+        counts.append(f"bad sensors {_listed(status.bad_channels)}", "bold red")
+    else:
+        counts.append("sensors fine", "green")
+    return [noise, counts]
+
+
+def _bar(eighths: int) -> str:
+    return BARS[min(max(eighths, 0), len(BARS) - 1)]
+
+
+def _style(track: Track) -> str:
+    return f"{'bold' if track.active else 'dim'} {COLOURS[track.id % len(COLOURS)]}"
+
+
+def _short(name: str, width: int) -> str:
+    text = printable(name)
+    return text if len(text) <= width else f"{text[: width - 3]}..."
+
+
+def _listed(channels: tuple[int, ...]) -> str:
+    return ", ".join(map(str, channels))
