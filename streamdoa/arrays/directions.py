@@ -34,6 +34,8 @@ class Directions:
         self._axes, self._front = _orient(axes, self.dimensions)
         #: (sensors, dimensions), seconds: a wave from u reaches the sensors `leads @ u` early.
         self.leads: Floats = centred @ self._axes.T / speed
+        precision = self.leads.var(axis=0)
+        self._error_shape = np.sqrt(1 / precision / np.mean(1 / precision))
         #: The azimuths that can be reported: where they start, and how many degrees they cover.
         self.span = (self.angles(np.ones(1))[0], 180.0) if self.dimensions == 1 else (0.0, 360.0)
 
@@ -45,6 +47,21 @@ class Directions:
         azimuth = (math.degrees(math.atan2(y, x)) + self.rotation) % 360
         elevation = math.degrees(math.atan2(z, math.hypot(x, y)))
         return azimuth, None if self.dimensions == 1 else elevation
+
+    def errors(self, u: Floats, variance: float) -> tuple[float, float]:
+        """Standard errors of azimuth and elevation, given the mean variance of the axes of `u`.
+
+        Near the horizon of a flat array and the ends of a line, angles are far from linear in
+        `u`. So this looks two standard errors each way, and halves the larger change.
+        """
+        centre = u / max(math.hypot(*u.tolist()), 1.0)
+        azimuth, elevation = self.angles(centre)
+        around = up = 0.0
+        for offset in np.diag(2 * math.sqrt(variance) * self._error_shape):
+            moved = self.angles(centre + offset), self.angles(centre - offset)
+            around += max(abs((a - azimuth + 180) % 360 - 180) for a, _ in moved) ** 2
+            up += max(abs((e or 0.0) - (elevation or 0.0)) for _, e in moved) ** 2
+        return math.sqrt(around) / 2, math.sqrt(up) / 2
 
     def unit_vector(self, u: Floats) -> Floats:
         """The direction in the frame of the positions, on the front side of the array."""

@@ -27,8 +27,7 @@ FIRST_BIN = 2  # a Hann window spreads a DC offset over bins 0 and 1
 
 def plan_layout(array: Array, rate: float, settings: FrameSettings) -> Layout:
     """How samples from `array` at `rate` are cut into frames and bins."""
-    if not 0 < rate < math.inf:
-        raise InputError(f"the rate must be a positive number of hertz, not {rate}")
+    _check_rate(rate)
     speed = settings.speed or array.speed
     shortest = max(PASSAGES_PER_FRAME * array.aperture / speed, SHORTEST_FRAME / rate)
     seconds = max(shortest, USUAL_FRAME)
@@ -46,16 +45,36 @@ def plan_layout(array: Array, rate: float, settings: FrameSettings) -> Layout:
             f"{MAX_FRAME_LENGTH} samples: check that positions are in metres, and the band"
         )
     hop = prev_fast_len(round(seconds * rate / 2), real=True)
+    frequencies = _frequencies(low, high, rate, 2 * hop)
+    return describe_bins(array, rate, settings, frequencies, frame_length=2 * hop, hop=hop)
+
+
+def describe_bins(
+    array: Array,
+    rate: float,
+    settings: FrameSettings,
+    frequencies: tuple[float, ...],
+    *,
+    frame_length: int,
+    hop: int,
+) -> Layout:
+    """The layout of given bins from `array`, with the speed and rotation that `settings` ask."""
+    _check_rate(rate)
     return Layout(
         positions=array.positions,
         channels=array.sensor_channels,
-        speed=speed,
+        speed=settings.speed or array.speed,
         rotation=array.rotation if settings.rotation is None else settings.rotation,
-        frequencies=_frequencies(low, high, rate, 2 * hop),
+        frequencies=frequencies,
         rate=float(rate),
-        frame_length=2 * hop,
+        frame_length=frame_length,
         hop=hop,
     )
+
+
+def _check_rate(rate: float) -> None:
+    if not 0 < rate < math.inf:
+        raise InputError(f"the rate must be a positive number of hertz, not {rate}")
 
 
 def _default_band(array: Array, speed: float, rate: float, seconds: float) -> tuple[float, float]:

@@ -1,0 +1,60 @@
+"""From an array's own coordinates to the angles that people read."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamdoa.arrays.directions import Directions, Floats
+from streamdoa.arrays.grid import Grid
+from streamdoa.estimator.health import FLOOR_DB
+from streamdoa.estimator.tracker import Target
+from streamdoa.messages import Track
+
+DECIMALS = 3  # of a degree: finer than the best that is measured
+SPECTRUM_STEP = 2.0  # degrees
+
+
+def describe(target: Target, directions: Directions) -> Track:
+    azimuth, elevation = directions.angles(target.direction)
+    sigma, sigma_elevation = directions.errors(target.direction, target.variance)
+    return Track(
+        id=target.id,
+        azimuth=round(azimuth, DECIMALS) % 360,
+        elevation=None if elevation is None else round(elevation, DECIMALS),
+        sigma=_round_up(sigma),
+        sigma_elevation=None if elevation is None else _round_up(sigma_elevation),
+        power_db=round(10 * math.log10(target.power), 1) if target.power > 0 else FLOOR_DB,
+        active=bool(target.active),
+    )
+
+
+def _round_up(degrees: float) -> float:
+    return float(math.ceil(degrees * 10**DECIMALS) / 10**DECIMALS)
+
+
+def in_sector(azimuth: float, start: float, end: float) -> bool:
+    """Whether `azimuth` is met on the way anticlockwise from `start` to `end`."""
+    return end - start >= 360 or (azimuth - start) % 360 <= (end - start) % 360
+
+
+class AzimuthProfile:
+    """Flattens γ on a grid to evenly spaced azimuths."""
+
+    def __init__(self, directions: Directions, grid: Grid) -> None:
+        self.start, extent = directions.span
+        self.step = SPECTRUM_STEP / (2 if directions.dimensions == 1 else 1)
+        count = round(extent / self.step) + (extent < 360)
+        azimuths, elevations = np.array([directions.angles(u) for u in grid.points], float).T
+        offsets = self.start + self.step * np.arange(count) - azimuths[:, None]
+        # A grid point stands for the azimuths within a step of it, and more of them near a pole.
+        upright = np.cos(np.radians(np.nan_to_num(elevations)))
+        reach = np.maximum(np.degrees(grid.step) / np.maximum(upright, grid.step), self.step)
+        nearness = 1 - np.abs((offsets + 180) % 360 - 180) / reach[:, None]
+        columns, self._points = np.nonzero((nearness > 0).T | (nearness == nearness.max(0)).T)
+        self._nearness = nearness[self._points, columns].clip(0)
+        self._firsts = np.searchsorted(columns, np.arange(count))
+
+    def __call__(self, gamma: NDArray[np.floating]) -> tuple[float, ...]:
+        profile: Floats = np.maximum.reduceat(gamma[self._points] * self._nearness, self._firsts)
+        return tuple((profile / (profile.max() or 1)).round(4).tolist())

@@ -1,0 +1,203 @@
+"""One stream's estimator: frames in, reports out."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamdoa.arrays.directions import Directions
+from streamdoa.estimator.finder import Detection, Finder
+from streamdoa.estimator.health import SensorHealth
+from streamdoa.estimator.reporting import AzimuthProfile, describe, in_sector
+from streamdoa.estimator.tracker import Tracker
+from streamdoa.messages import End, Frames, Layout, Point, Report, Spectrum, Status, Tracks
+from streamdoa.settings.estimator import EstimatorSettings
+
+WIDE_BINS = 8  # sbl-wide learns a sensor's noise from its bins, and needs at least this many
+STATUS_SECONDS = 1.0
+MAX_WARNINGS = 8  # in one status; its counts stay exact
+
+
+class StreamEstimator:
+    """Reports depend on the frames alone, not on how they are grouped or when they come."""
+
+    def __init__(
+        self, stream: str, layout: Layout, settings: EstimatorSettings, *, spectra: bool = True
+    ) -> None:
+        self._stream, self._layout, self._settings = stream, layout, settings
+        self._directions = Directions(layout.positions, layout.speed, layout.rotation)
+        wide = len(layout.frequencies) >= WIDE_BINS
+        automatic = "sbl-wide" if wide else "sbl-robust"
+        self._method = automatic if settings.method == "auto" else settings.method
+        self._finder = _make_finder(self._method, layout, self._directions, settings)
+        self._profile = AzimuthProfile(self._directions, self._finder.grid) if spectra else None
+        self._group = layout.frames_per_update
+        self._tracker = Tracker(1 / 32, max(settings.window / self._group, 1), settings.sources)
+        self._health = SensorHealth(layout)
+        self._pending: NDArray[np.complex64] | None = None  # too few frames for an update
+        self._next: int | None = None  # the `sample` that should come next
+        self._updated: int | None = None  # the `sample` that followed the last update
+        self._origin: float | None = None  # Unix time of sample 0
+        self._time = 0.0
+        self._status_due = STATUS_SECONDS
+        self._seq = 0
+        self._counts: Counter[str] = Counter()
+        self._warnings: list[str] = []
+
+    def push(self, frames: Frames, *, hurry: bool = False) -> list[Report]:
+        """The reports that `frames` bring about. With `hurry`, updates do fewer iterations."""
+        bins = self._admit(frames)
+        self._counts["frames"] += len(bins)
+        if self._pending is not None:
+            bins = np.concatenate([self._pending, bins])
+        reports: list[Report] = []
+        while len(bins) >= self._group:
+            ready, bins = bins[: self._group], bins[self._group :]
+            reports += self._update(ready, frames.next_sample - len(bins) * self._layout.hop, hurry)
+        self._pending = bins if len(bins) else None
+        return reports
+
+    def shed(self, frames: Frames) -> None:
+        """Skip `frames` to catch up. The window keeps what it has: it is old, but not wrong."""
+        skipped = len(self._admit(frames))
+        self._counts["shed"] += skipped
+        self._pending = None
+
+    def status(self) -> Status:
+        """The counts so far, and the warnings that no earlier status carried."""
+        warnings, self._warnings = (*self._warnings, *self._health.review()), []
+        return Status(
+            stream=self._stream,
+            time=self._time,
+            utc=self._utc(),
+            method=self._method,
+            shape=self._directions.shape,
+            positions=_turned(self._layout.positions, self._layout.rotation),
+            channels=self._layout.channels,
+            noise_db=self._health.noise_db,
+            bad_channels=self._health.bad,
+            frames=self._counts["frames"],
+            gaps=self._counts["gaps"],
+            dropped=self._counts["dropped"],
+            duplicates=self._counts["duplicates"],
+            shed=self._counts["shed"],
+            degraded=self._counts["degraded"],
+            warnings=warnings,
+        )
+
+    def finish(self, reason: str = "finished") -> list[Report]:
+        """Use the frames that are left, and end the stream."""
+        reports: list[Report] = []
+        if self._pending is not None and self._next is not None:
+            reports += self._update(self._pending, self._next, hurry=False)
+            self._pending = None
+        status = self.status()
+        end = End(
+            stream=self._stream,
+            time=self._time,
+            frames=status.frames,
+            dropped=status.dropped,
+            reason=reason,
+        )
+        return [*reports, status, end]
+
+    def _admit(self, frames: Frames) -> NDArray[np.complex64]:
+        """The frames that are new. A gap empties the window, so that it never spans one."""
+        hop, rate, bins = self._layout.hop, self._layout.rate, frames.bins
+        expected = frames.sample if self._next is None else self._next
+        if frames.sample > expected:
+            self._counts.update(gaps=1, dropped=math.ceil((frames.sample - expected) / hop))
+            self._warn(
+                f"{(frames.sample - expected) / rate:.3f} s missing at {expected / rate:.3f} s"
+            )
+            self._finder.clear()
+            self._pending = None
+        elif frames.sample < expected:
+            bins = bins[math.ceil((expected - frames.sample) / hop) :]
+            self._counts["duplicates"] += len(frames.bins) - len(bins)
+            self._warn(f"ignored frames at {frames.sample / rate:.3f} s that came again or late")
+        if len(bins):
+            self._next = frames.next_sample
+            self._origin = None if frames.utc is None else frames.utc - frames.sample / rate
+        return bins
+
+    def _update(self, bins: NDArray[np.complex64], after: int, hurry: bool) -> list[Report]:
+        """One step of the window, over `bins`; the frame that follows them starts at `after`."""
+        layout, stream = self._layout, self._stream
+        elapsed = len(bins) if self._updated is None else (after - self._updated) / layout.hop
+        self._updated = after
+        self._time = time = round((after - layout.hop + layout.frame_length) / layout.rate, 6)
+        self._counts["degraded"] += hurry
+        seq, utc, self._seq = self._seq, self._utc(), self._seq + 1
+
+        detections = self._finder.update(self._health.mended(bins), hurry=hurry)
+        self._health.observe(self._finder.noise)
+        targets = self._tracker.update(self._wanted(detections), elapsed)
+        tracks = [describe(target, self._directions) for target in targets]
+        shown = tuple(track for track in tracks if not self._ignored(track.azimuth))
+
+        reports: list[Report] = [Tracks(stream=stream, seq=seq, time=time, utc=utc, tracks=shown)]
+        if self._profile is not None:
+            reports.append(
+                Spectrum(
+                    stream=stream,
+                    seq=seq,
+                    time=time,
+                    utc=utc,
+                    azimuth_start=self._profile.start,
+                    azimuth_step=self._profile.step,
+                    gamma=self._profile(self._finder.gamma),
+                )
+            )
+        if time >= self._status_due:
+            self._status_due = (time // STATUS_SECONDS + 1) * STATUS_SECONDS
+            reports.append(self.status())
+        return reports
+
+    def _wanted(self, detections: list[Detection]) -> list[Detection]:
+        if self._settings.ignore:
+            angles = self._directions.angles
+            detections = [d for d in detections if not self._ignored(angles(d.direction)[0])]
+        if (factor := self._settings.sensitivity) != 1:
+            detections = [replace(d, strength=d.strength * factor) for d in detections]
+        return detections
+
+    def _ignored(self, azimuth: float) -> bool:
+        return any(in_sector(azimuth, *sector) for sector in self._settings.ignore)
+
+    def _utc(self) -> float | None:
+        return None if self._origin is None else round(self._origin + self._time, 6)
+
+    def _warn(self, warning: str) -> None:
+        if len(self._warnings) < MAX_WARNINGS:
+            self._warnings.append(warning)
+
+
+def warm_up(settings: EstimatorSettings) -> None:
+    """Compile or load the kernels now, so that a live stream does not wait for them later."""
+    square = ((0.0, 0.0, 0.0), (0.1, 0.0, 0.0), (0.0, 0.1, 0.0), (0.1, 0.1, 0.0))
+    frequencies = tuple(100.0 * (k + 2) for k in range(WIDE_BINS))
+    layout = Layout(square, (0, 1, 2, 3), 343.0, 0.0, frequencies, 8000.0, 80, 40)
+    estimator = StreamEstimator("", layout, EstimatorSettings(method=settings.method))
+    noise = np.random.default_rng(0).standard_normal((64, len(square), 2 * WIDE_BINS), np.float32)
+    estimator.push(Frames(layout, 0, noise.view(np.complex64)))
+
+
+def _make_finder(
+    method: str, layout: Layout, directions: Directions, settings: EstimatorSettings
+) -> Finder:
+    """Imported here, so that a stream loads only its own method's kernels."""
+    if method == "sbl-wide":
+        from streamdoa.estimator.wideband import WidebandFinder
+
+        return WidebandFinder(layout, directions, settings)
+    from streamdoa.estimator.narrowband import NarrowbandFinder
+
+    return NarrowbandFinder(layout, directions, settings, method)
+
+
+def _turned(positions: tuple[Point, ...], degrees: float) -> tuple[Point, ...]:
+    cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    return tuple((x * cos - y * sin, x * sin + y * cos, z) for x, y, z in positions)

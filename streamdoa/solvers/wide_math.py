@@ -1,0 +1,42 @@
+"""Elementary functions in float32 that vectorise, which the C library's do not."""
+
+import numpy as np
+from numpy import float32 as f32
+
+from streamdoa.solvers.jit import inline
+
+
+@inline
+def phasor(cycles: f32) -> tuple[f32, f32]:
+    """cos and sin of 2π·cycles, to 1e-4: Taylor series of the half angle, then doubled."""
+    x = (cycles - np.rint(cycles)) * f32(np.pi)
+    xx = x * x
+    cos = f32(1) + xx * (f32(-0.4999356) + xx * (f32(0.04150707) + xx * f32(-0.001275752)))
+    sin = x * (
+        f32(0.9999966) + xx * (f32(-0.1666483) + xx * (f32(0.008306325) + xx * f32(-1.83637e-4)))
+    )
+    return cos * cos - sin * sin, f32(2) * sin * cos
+
+
+@inline
+def log2(x: f32) -> f32:
+    """The logarithm of a positive number, to 1e-6: its exponent, plus a series for the rest."""
+    bits = f32(x).view(np.int32)
+    exponent = np.int32(bits - np.int32(0x3F3504F3)) >> np.int32(23)  # leaves √½ to √2
+    rest = np.int32(bits - (exponent << np.int32(23))).view(f32)
+    t = (rest - f32(1)) / (rest + f32(1))
+    tt = t * t
+    return f32(
+        f32(np.int32(exponent)) + t * (f32(2.88539) + tt * (f32(0.961588) + tt * f32(0.595780)))
+    )
+
+
+@inline
+def exp2(x: f32) -> f32:
+    """2 to the power of x, for |x| < 126, to 1e-4 of itself."""
+    whole = np.rint(x)
+    r = x - whole
+    rest = f32(1) + r * (
+        f32(0.6931472) + r * (f32(0.2402265) + r * (f32(0.0557550) + r * f32(0.0096181)))
+    )
+    return f32(rest * np.int32((np.int32(whole) + np.int32(127)) << np.int32(23)).view(f32))
