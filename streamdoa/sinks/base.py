@@ -1,9 +1,9 @@
 """What every sink is, and what several of them share."""
 
 from datetime import UTC, datetime
-from typing import Protocol
+from typing import Any, Protocol
 
-from streamdoa.messages import Report
+from streamdoa.messages import Report, Spectrum
 
 
 class Sink(Protocol):
@@ -16,14 +16,31 @@ class Sink(Protocol):
     def write(self, report: Report) -> None: ...
 
 
+def shown(azimuth: Any, *, back: bool) -> Any:
+    """An azimuth or an array of them; with `back`, clockwise from north, where +y is north."""
+    return (90 - azimuth) % 360 if back else azimuth
+
+
 def back_azimuth(azimuth: float) -> float:
-    """Degrees clockwise from north, where +y is north."""
-    return round((90 - azimuth) % 360, 6) % 360
+    """The back-azimuth to store, free of the digits that subtraction adds."""
+    return round(float(shown(azimuth, back=True)), 6) % 360
 
 
 def bearing(azimuth: float, *, back: bool) -> float:
     """The angle to show a person: to a tenth of a degree, and never 360.0."""
-    return round(back_azimuth(azimuth) if back else azimuth, 1) % 360
+    return round(float(shown(azimuth, back=back)), 1) % 360
+
+
+def is_circle(spectrum: Spectrum) -> bool:
+    """False for the half circle of a line."""
+    return len(spectrum.gamma) * spectrum.azimuth_step > 270
+
+
+def axis(spectrum: Spectrum | None, *, back: bool) -> tuple[float, float]:
+    """Where an axis of bearings starts, and how many degrees it covers."""
+    if spectrum is None or is_circle(spectrum):
+        return 0.0, 360.0
+    return bearing(spectrum.azimuth_start + 180 * back, back=back), 180.0
 
 
 def clock(utc: float | None) -> str:

@@ -22,6 +22,10 @@ class Format(Protocol):
         """Whole lines, or nothing."""
 
 
+def wanted_types(settings: OutputSettings) -> frozenset[str]:
+    return frozenset(["tracks", "status", "end"] + ["spectrum"] * settings.spectrum)
+
+
 def choose_format(settings: OutputSettings, *, live: bool) -> Format:
     back = settings.back_azimuth
     if settings.format == "table":

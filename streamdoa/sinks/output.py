@@ -9,7 +9,7 @@ from typing import TextIO
 from streamdoa.messages import End, Report, Status
 from streamdoa.settings.output import OutputSettings
 from streamdoa.sinks.base import Sink
-from streamdoa.sinks.formats import choose_format
+from streamdoa.sinks.formats import choose_format, wanted_types
 from streamdoa.text import printable
 
 log = logging.getLogger(__name__)
@@ -26,17 +26,15 @@ def open_output(settings: OutputSettings, file: TextIO, *, live: bool) -> Iterat
         from streamdoa.sinks.terminal import Terminal
 
         with Terminal(file, back=settings.back_azimuth) as terminal:
-            yield _Warning(terminal, (Status, End))
+            yield Warned(terminal, settings)
         return
-    # JSON Lines hold each status, warnings and all.
-    told = (End,) if settings.format == "jsonl" else (Status, End)
-    yield _Warning(_Lines(settings, file, live=live), told)
+    yield Warned(_Lines(settings, file, live=live), settings)
     file.flush()
 
 
 class _Lines:
     def __init__(self, settings: OutputSettings, file: TextIO, *, live: bool) -> None:
-        self.types = frozenset(["tracks", "status", "end"] + ["spectrum"] * settings.spectrum)
+        self.types = wanted_types(settings)
         self._format = choose_format(settings, live=live)
         self._file, self._live = file, live
         self._print(self._format.header)
@@ -52,12 +50,14 @@ class _Lines:
                 self._file.flush()
 
 
-class _Warning:
-    """Passes reports on, and logs what those of some types say went wrong."""
+class Warned:
+    """Passes reports on, and logs what they say went wrong."""
 
-    def __init__(self, sink: Sink, told: tuple[type[Status | End], ...]) -> None:
+    def __init__(self, sink: Sink, settings: OutputSettings) -> None:
         self.types = sink.types
-        self._sink, self._told = sink, told
+        self._sink = sink
+        # JSON Lines hold each status, warnings and all.
+        self._told = (End,) if settings.format == "jsonl" else (Status, End)
 
     def write(self, report: Report) -> None:
         self._sink.write(report)

@@ -1,8 +1,7 @@
 """The live view on a terminal: for each stream a bearing strip, its tracks and its sensors."""
 
 import sys
-import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import median
 from types import TracebackType
 from typing import Self, TextIO
@@ -13,17 +12,18 @@ from rich.text import Text
 
 from streamdoa.limits import MAX_STREAMS
 from streamdoa.messages import REPORT_TYPES, End, Report, Spectrum, Status, Track, Tracks
-from streamdoa.sinks.base import bearing, clock
+from streamdoa.sinks.base import axis, bearing, clock
+from streamdoa.sinks.pulse import Pulse
 from streamdoa.text import printable
 
 REDRAWS = 8  # a second: lively, and light enough for SSH
-STALE_SECONDS = 3.0  # three missed statuses
 CELLS = 73  # across the strip: 5° each on a circle, and room for the end labels in 80 columns
 MARGIN = 2  # columns left of the strip
 TRACK_ROWS = 3  # at least, so that the lines below stay put as tracks come and go
 LISTED_SENSORS = 8  # with their levels; more get one bar each
 DB_PER_BAR = 3.0
 COLOURS = ("cyan", "yellow", "magenta", "green", "blue", "red")
+STATE_STYLES = {"live": "green", "stale": "bold red", "ended": "yellow"}
 BARS = " ▁▂▃▄▅▆▇█"
 TO_ASCII = str.maketrans("▁▂▃▄▅▆▇█─┬▲△°±·", "_..:=+*#-+^' ~|")
 
@@ -32,11 +32,10 @@ TO_ASCII = str.maketrans("▁▂▃▄▅▆▇█─┬▲△°±·", "_..:=+*#
 class _Stream:
     """The newest report of each type."""
 
-    heard: float = 0.0  # on the monotonic clock
+    pulse: Pulse = field(default_factory=Pulse)
     tracks: Tracks | None = None
     spectrum: Spectrum | None = None
     status: Status | None = None
-    end: End | None = None
 
 
 class Terminal:
@@ -68,13 +67,14 @@ class Terminal:
         self._connected = True
         if not report.stream:
             return
-        stream = self._streams.get(report.stream)
-        if stream is None or stream.end:
-            if stream is None and len(self._streams) >= MAX_STREAMS:
-                del self._streams[min(self._streams, key=lambda name: self._streams[name].heard)]
-            stream = self._streams[report.stream] = _Stream()
-        stream.heard = time.monotonic()
-        setattr(stream, report.type, report)
+        if report.stream not in self._streams:
+            if len(self._streams) >= MAX_STREAMS:
+                del self._streams[max(self._streams, key=lambda n: self._streams[n].pulse.silence)]
+            self._streams[report.stream] = _Stream()
+        stream = self._streams[report.stream]
+        stream.pulse.note(report)
+        if not isinstance(report, End):
+            setattr(stream, report.type, report)
 
     def _render(self) -> Group:
         streams = sorted(self._streams.copy().items())
@@ -113,9 +113,7 @@ class Terminal:
 
     def _strip(self, spectrum: Spectrum | None, tracks: tuple[Track, ...]) -> list[Text]:
         """γ over an axis of bearings, and under it a mark for each track."""
-        start, span = 0.0, 360.0
-        if spectrum and len(spectrum.gamma) * spectrum.azimuth_step < 270:  # a line's half circle
-            start, span = bearing(spectrum.azimuth_start + 180 * self._back, back=self._back), 180.0
+        start, span = axis(spectrum, back=self._back)
 
         def cell(azimuth: float) -> int:
             from_middle = (bearing(azimuth, back=self._back) - start - span / 2 + 180) % 360 - 180
@@ -165,12 +163,9 @@ def _title(name: str, stream: _Stream) -> Text:
 
 
 def _state(stream: _Stream) -> Text:
-    silence = time.monotonic() - stream.heard
-    if stream.end:
-        return Text("ended", "yellow")
-    if silence > STALE_SECONDS:
-        return Text(f"stale {silence:.0f} s", "bold red")
-    return Text("live", "green")
+    state = stream.pulse.state
+    since = f" {stream.pulse.silence:.0f} s" if state == "stale" else ""
+    return Text(state + since, STATE_STYLES[state])
 
 
 def _health(status: Status | None) -> list[Text]:
@@ -199,7 +194,7 @@ def _bar(eighths: int) -> str:
 
 
 def _style(track: Track) -> str:
-    return f"{'bold' if track.active else 'dim'} {COLOURS[track.id % len(COLOURS)]}"
+    return f"{'bold' if track.active else 'dim'} {COLOURS[(track.id - 1) % len(COLOURS)]}"
 
 
 def _short(name: str, width: int) -> str:

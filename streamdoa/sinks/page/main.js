@@ -1,0 +1,136 @@
+// Polls for news, and keeps the page up to date with it.
+
+import { drawBearings } from "./bearings.js";
+import { fill, number, shown, trackColour, wrap } from "./look.js";
+import { drawNoise } from "./noise.js";
+import { Past } from "./past.js";
+import { drawPolar } from "./polar.js";
+import { BACK_AZIMUTH } from "./settings.js";
+
+const POLL_MS = 60; // about one update
+const RETRY_MS = 500;
+const PATIENCE_MS = [3000, 20000]; // for news; and for a whole past, which may take a slow link long
+const WARNING_UPDATES = 120; // a warning stays up this long
+const SHAPES = { line: "on a line", flat: "in a plane", "3d": "in 3-D" };
+
+const element = (id) => document.getElementById(id);
+const make = (tag, parts) => fill(document.createElement(tag), parts);
+const menu = element("streams");
+
+let past = new Past();
+let cursor = "";
+let following = ""; // the stream on show
+let chosen = new URLSearchParams(location.search).get("stream"); // the person's choice, if any
+
+/** Unchanged text is left alone, so that a screen reader does not repeat it. */
+function say(id, text, trouble = false) {
+  if (element(id).textContent !== text) element(id).textContent = text;
+  element(id).classList.toggle("trouble", trouble);
+}
+
+function showState(state, label, notice = "") {
+  document.body.dataset.state = state;
+  say("state", label);
+  say("notice", notice);
+  element("notice").hidden = !notice;
+}
+
+function judge({ estimator, stream, state, silence }) {
+  if (!stream) {
+    return ["waiting", "waiting", estimator ? "The estimator has no stream yet." : "Waiting for the estimator."];
+  }
+  if (state === "stale") {
+    const cause = estimator ? "This stream has stopped" : "The estimator is silent";
+    return [state, `stale for ${Math.round(silence)} s`, `${cause}: what you see is not current.`];
+  }
+  if (chosen && chosen !== stream) return [state, state, `Waiting for “${chosen}”; showing “${stream}”.`];
+  const recent = past.warning && past.now - past.warning.time < WARNING_UPDATES * past.step;
+  return [state, state, recent ? past.warning.text : ""];
+}
+
+function showStreams(streams) {
+  const listed = Array.from(menu.options, (option) => option.value);
+  if (JSON.stringify(listed) !== JSON.stringify(streams)) {
+    menu.replaceChildren(...streams.map((name) => new Option(name, name)));
+  }
+  if (menu.value !== following) menu.value = following;
+  menu.hidden = !streams.length;
+}
+
+function showStatus(status) {
+  const { method, lag, dropped, shed, shape, channels = [], bad_channels: bad = [] } = status ?? {};
+  say("method", method ?? "–");
+  say("lag", lag == null ? "–" : `${number(lag * 1000)} ms`);
+  say("dropped", `${dropped ?? "–"}`, dropped > 0);
+  say("shed", `${shed ?? "–"}`, shed > 0);
+  say("array", channels.length ? `${channels.length} sensors ${SHAPES[shape] ?? ""}` : "");
+  say("health", bad.length ? `check channel${bad.length > 1 ? "s" : ""} ${bad.join(", ")}` : "", true);
+}
+
+function trackRow(track) {
+  const angle = (degrees, sigma) =>
+    make("td", {
+      text: degrees === null ? "–" : `${number(degrees, 1)}°`,
+      children: [make("small", { text: sigma === null ? "" : `±${number(sigma, sigma < 10 ? 1 : 0)}` })],
+    });
+  const badge = make("b", { children: [make("span", { text: track.id })] });
+  badge.style.color = trackColour(track.id);
+  return make("tr", {
+    class: track.active ? "" : "paused",
+    children: [
+      make("td", { children: [badge] }),
+      angle(wrap(+shown(track.azimuth).toFixed(1)), track.sigma),
+      angle(track.elevation, track.sigma_elevation),
+      make("td", { text: track.active ? `${number(track.power_db)} dB` : "paused" }),
+    ],
+  });
+}
+
+function draw() {
+  const none = make("tr", { children: [make("td", { colspan: 4, text: "No sources" })] });
+  element("tracks").replaceChildren(...(past.sources.length ? past.sources.map(trackRow) : [none]));
+  showStatus(past.status);
+  drawPolar(past);
+  drawBearings(past);
+  drawNoise(past);
+}
+
+async function fetchNews(stream) {
+  const query = new URLSearchParams({ stream, after: cursor });
+  const signal = AbortSignal.timeout(PATIENCE_MS[cursor ? 0 : 1]);
+  try {
+    return await (await fetch(`news.json?${query}`, { signal })).json();
+  } catch {
+    return null;
+  }
+}
+
+async function poll() {
+  const asked = chosen;
+  // With no choice made, stay with a stream for as long as it is live.
+  const news = await fetchNews(chosen ?? (document.body.dataset.state === "live" ? following : ""));
+  // A hidden tab gets no animation frames, and so asks for nothing.
+  setTimeout(() => requestAnimationFrame(poll), news ? POLL_MS : RETRY_MS);
+  if (!news) {
+    cursor = "";
+    showState("offline", "offline", "No answer from streamdoa view: what you see is not current. Trying again.");
+  } else if (asked === chosen) {
+    const changed = news.reports.length || news.cursor !== cursor;
+    if (news.reset) past = new Past();
+    for (const report of news.reports) past.add(report);
+    [cursor, following] = [news.cursor, news.stream];
+    showStreams(news.streams);
+    showState(...judge(news));
+    if (changed) draw();
+  }
+}
+
+menu.addEventListener("change", () => {
+  [chosen, cursor] = [menu.value, ""];
+  history.replaceState(null, "", `?${new URLSearchParams({ stream: chosen })}`);
+});
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw);
+new ResizeObserver(() => requestAnimationFrame(draw)).observe(document.querySelector("main"));
+if (BACK_AZIMUTH) say("angle", "back-azimuth");
+draw();
+poll();

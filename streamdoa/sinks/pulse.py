@@ -1,0 +1,43 @@
+"""Whether a stream's reports are still coming."""
+
+import time
+from typing import Literal
+
+from streamdoa.messages import End, Report, Tracks
+
+STALE_SECONDS = 2.0  # at least: longer than any hiccup of a working stream
+STALE_UPDATES = 3  # missed, for streams so slow that seconds say nothing
+
+
+class Pulse:
+    """Judges by tracks alone, since statuses go on after a producer has died."""
+
+    def __init__(self) -> None:
+        self._heard = time.monotonic()
+        self._last: Tracks | None = None
+        self._interval = 0.0
+        self._ended = False
+
+    def note(self, report: Report) -> None:
+        if isinstance(report, End):
+            self._ended = True
+        elif isinstance(report, Tracks):
+            if self._last and report.seq == self._last.seq + 1:
+                step = report.time - self._last.time
+                # The smallest step, because a larger one spans a gap.
+                self._interval = min(step, self._interval or step)
+            else:
+                self._interval = 0.0
+            self._heard, self._last, self._ended = time.monotonic(), report, False
+
+    @property
+    def silence(self) -> float:
+        """Seconds since the last tracks."""
+        return time.monotonic() - self._heard
+
+    @property
+    def state(self) -> Literal["live", "stale", "ended"]:
+        if self._ended:
+            return "ended"
+        patience = max(STALE_SECONDS, STALE_UPDATES * self._interval)
+        return "stale" if self.silence > patience else "live"
