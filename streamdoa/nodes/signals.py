@@ -1,0 +1,45 @@
+"""How a node learns that it should stop, and makes sure that it does."""
+
+import contextlib
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+
+PATIENCE = 1.3  # seconds to stop in, which leaves a supervisor time to stop within two as well
+PARENT_VARIABLE = "STREAMDOA_PARENT"  # a supervisor's process id, in its nodes' environment
+PARENT_CHECK = 0.25  # seconds between looks at whether the parent still lives
+_FLUSH_WAIT = 0.1  # seconds: flushing blocks if the reader of stdout is stuck
+
+
+def stop_on_signals(patience: float = PATIENCE) -> threading.Event:
+    """An event that SIGINT, SIGTERM or the death of the supervisor sets.
+
+    A process that is still there `patience` seconds later, stuck in a driver or on a full pipe,
+    exits with 0 regardless. Call this from the main thread, before any slow import.
+    """
+    stop = threading.Event()
+    parent = os.environ.pop(PARENT_VARIABLE, None)
+    # Python runs handlers only once the main thread is back from C; a wake-up socket needs no one.
+    bell, ringer = socket.socketpair()
+    ringer.setblocking(False)
+    bell.settimeout(PARENT_CHECK if parent else None)
+    signal.set_wakeup_fd(ringer.detach())
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: None)
+
+    def watch() -> None:
+        while parent is None or int(parent) == os.getppid():
+            with contextlib.suppress(TimeoutError):
+                if bell.recv(1)[0] in (signal.SIGINT, signal.SIGTERM):
+                    break
+        stop.set()
+        time.sleep(patience)
+        threading.Timer(_FLUSH_WAIT, os._exit, [0]).start()
+        with contextlib.suppress(OSError, ValueError):
+            sys.stdout.flush()
+
+    threading.Thread(target=watch, name="signals", daemon=True).start()
+    return stop

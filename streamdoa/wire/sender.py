@@ -1,0 +1,175 @@
+"""The sending end of the frames link, in its two kinds: live and lossless."""
+
+import contextlib
+import logging
+import threading
+import time
+import uuid
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Self
+
+import zmq
+
+from streamdoa.errors import RunError
+from streamdoa.messages import Frames
+from streamdoa.settings.link import SendSettings
+from streamdoa.wire.client import HEARTBEAT, QUIET_WAIT, Client
+from streamdoa.wire.frames import encode_frames, encode_header
+from streamdoa.wire.sockets import FRAMES_BUFFER, FRAMES_QUEUE, Warner
+
+LIVE_QUEUE = 64  # messages: room for a burst. The estimator skips those that arrive stale.
+IDLE_AFTER = 2.0  # seconds without a message before the producer says that it lives
+GOODBYE = 0.5  # seconds that the last message may take when there is no time to wait
+# PUSH hears no replies, but a pipe that has swallowed more than it can hold has delivered what
+# came before. The kernel doubles both buffers, and each end has one more message in hand.
+PADDING = 1 << 16  # bytes
+PADDINGS = 2 * (2 * FRAMES_BUFFER // PADDING + FRAMES_QUEUE + 2)
+_SLICE = 50  # milliseconds between looks at whether to stop
+
+log = logging.getLogger(__name__)
+
+
+class Sender(ABC):
+    """One run of one stream."""
+
+    def __init__(
+        self, settings: SendSettings, stop: threading.Event, options: dict[int, int]
+    ) -> None:
+        # Without IMMEDIATE, frames queue up for an absent estimator and reach it stale.
+        options = options | {zmq.IMMEDIATE: 1, zmq.SNDBUF: FRAMES_BUFFER}
+        self._client = Client(zmq.PUSH, settings.to, settings, options)
+        self._names = settings.stream, uuid.uuid4().hex[:16]
+        self._stop = stop
+        self._frames = 0
+        self._sent_at: float | None = None
+        self._lock = threading.Lock()  # over the socket, which the idle thread shares
+        self._closing = threading.Event()
+        self._idler = threading.Thread(target=self._stay_alive, name="idle", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._idler.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.set()
+        self._idler.join()
+        self._client.close()
+
+    @abstractmethod
+    def send(self, frames: Frames) -> None: ...
+
+    @abstractmethod
+    def finish(self) -> None:
+        """End the stream."""
+
+    def wait_for_estimator(self, seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        while not (self._stop.is_set() or self._has_room()) and time.monotonic() < deadline:
+            pass
+
+    def _has_room(self) -> bool:
+        with self._lock:
+            self._client.check()
+            return bool(self._client.socket.poll(_SLICE, zmq.POLLOUT))
+
+    def _offer(self, parts: Sequence[bytes]) -> bool:
+        """Send, unless that would block."""
+        with self._lock, contextlib.suppress(zmq.Again):
+            self._client.socket.send_multipart(parts, zmq.NOBLOCK)
+            self._sent_at = time.monotonic()
+            return True
+        return False
+
+    def _end(self, *, live: bool) -> list[bytes]:
+        return [encode_header("end", *self._names, frames=self._frames, live=live)]
+
+    def _say_goodbye(self, *, live: bool) -> None:
+        if self._offer(self._end(live=live)):
+            self._client.socket.linger = round(1000 * GOODBYE)
+
+    def _stay_alive(self) -> None:
+        """Keep the stream from expiring while a device is unplugged or a pipe is quiet."""
+        while not self._closing.wait(IDLE_AFTER / 2):
+            if self._sent_at and time.monotonic() - self._sent_at > IDLE_AFTER:
+                self._offer([encode_header("idle", *self._names)])
+
+
+class LiveSender(Sender):
+    """Never waits: it drops what cannot be sent, and counts it."""
+
+    def __init__(self, settings: SendSettings, stop: threading.Event) -> None:
+        super().__init__(settings, stop, HEARTBEAT | {zmq.SNDHWM: LIVE_QUEUE})
+        self._dropped = 0
+        self._warn = Warner()
+
+    def send(self, frames: Frames) -> None:
+        self._frames += len(frames.bins)
+        messages = encode_frames(frames, *self._names, clock=time.monotonic())
+        if not all(map(self._offer, messages)):
+            self._dropped += len(frames.bins)
+            if self._client.connected:
+                self._warn("full", f"dropping frames: {self._client.endpoint} does not keep up")
+        with self._lock:
+            self._client.check()
+
+    def finish(self) -> None:
+        self._say_goodbye(live=True)
+        if self._dropped:
+            log.warning(
+                "dropped %d of %d frames for want of an estimator", self._dropped, self._frames
+            )
+
+
+class LosslessSender(Sender):
+    """Waits for as long as the estimator needs, and fails if frames may have been lost."""
+
+    def __init__(self, settings: SendSettings, stop: threading.Event) -> None:
+        # No heartbeat: it would take an estimator that is holding us back for a dead one.
+        super().__init__(settings, stop, {zmq.SNDHWM: FRAMES_QUEUE})
+        self._breaks: int | None = None  # as of the first frame
+        self._lost = False
+
+    def send(self, frames: Frames) -> None:
+        for message in encode_frames(frames, *self._names):
+            self._deliver(message)
+        self._frames += len(frames.bins)
+
+    def finish(self) -> None:
+        if self._stop.is_set():
+            self._say_goodbye(live=False)
+            return
+        self._deliver(self._end(live=False))
+        for _ in range(PADDINGS):
+            self._deliver([encode_header("idle", *self._names), bytes(PADDING)], only_padding=True)
+        if not self._lost:
+            return
+        self._client.socket.linger = round(1000 * GOODBYE)
+        if not self._stop.is_set():
+            raise RunError(
+                f"frames were lost when the connection to {self._client.endpoint} broke, so the "
+                "reports are incomplete: run this again"
+            )
+
+    def _deliver(self, parts: Sequence[bytes], *, only_padding: bool = False) -> None:
+        explain_at: float | None = time.monotonic() + QUIET_WAIT
+        while not self._stop.is_set():
+            room = self._has_room()
+            self._notice_break()
+            if room and self._offer(parts):
+                if self._breaks is None:
+                    self._breaks = self._client.breaks
+                return
+            if only_padding and self._lost and not self._client.connected:
+                return
+            if explain_at and self._client.connected and time.monotonic() > explain_at:
+                explain_at = None
+                log.info(
+                    "waiting for the estimator at %s, which is busy or has no subscriber",
+                    self._client.endpoint,
+                )
+
+    def _notice_break(self) -> None:
+        if self._breaks is not None and self._client.breaks > self._breaks:
+            self._breaks, self._lost = self._client.breaks, True
+            log.warning("the connection to %s broke, and frames are lost", self._client.endpoint)

@@ -1,0 +1,60 @@
+"""Options that every socket has, and warnings that cannot flood a log."""
+
+import logging
+import math
+import time
+
+import zmq
+
+# Seconds, seconds, probes: finds a peer that vanished, but never cuts one that is only slow.
+KEEPALIVE_IDLE, KEEPALIVE_INTERVAL, KEEPALIVE_COUNT = 30, 10, 6
+# What each end of the frames link may hold. Both are small and known, so that back-pressure
+# tells a lossless producer what has arrived.
+FRAMES_QUEUE = 4  # messages
+FRAMES_BUFFER = 1 << 18  # bytes in the kernel: 5 MB/s over a round trip of 50 ms
+WARN_EVERY = 5.0  # seconds between warnings of one kind
+
+log = logging.getLogger(__name__)
+
+Socket = zmq.Socket[bytes]
+Context = zmq.Context[Socket]
+
+
+def make_socket(context: Context, kind: int, endpoint: str, options: dict[int, int]) -> Socket:
+    socket = context.socket(kind)
+    common: dict[int, int] = {
+        zmq.LINGER: 0,  # the default hangs at exit
+        zmq.IPV6: "[" in endpoint,
+        zmq.TCP_KEEPALIVE: 1,
+        zmq.TCP_KEEPALIVE_IDLE: KEEPALIVE_IDLE,
+        zmq.TCP_KEEPALIVE_INTVL: KEEPALIVE_INTERVAL,
+        zmq.TCP_KEEPALIVE_CNT: KEEPALIVE_COUNT,
+    }
+    for option, value in (common | options).items():
+        socket.setsockopt(option, value)
+    return socket
+
+
+def take(socket: Socket) -> list[bytes] | None:
+    """The next message, if there is one."""
+    try:
+        return socket.recv_multipart(zmq.NOBLOCK)
+    except zmq.Again:
+        return None
+
+
+class Warner:
+    """Logs the first warning of a kind at once, and then one every few seconds, with a count."""
+
+    def __init__(self) -> None:
+        self._kinds: dict[str, tuple[float, int]] = {}
+
+    def __call__(self, kind: str, message: str) -> bool:
+        """Whether it was said. `kind` comes from a small fixed set."""
+        said, skipped = self._kinds.get(kind, (-math.inf, 0))
+        if (now := time.monotonic()) - said < WARN_EVERY:
+            self._kinds[kind] = said, skipped + 1
+            return False
+        self._kinds[kind] = now, 0
+        log.warning("%s%s", message, f" (and {skipped} more like it)" if skipped else "")
+        return True
