@@ -63,7 +63,7 @@ class Scene:
         steps = np.random.PCG64([self.settings.seed, NOISE_LEVELS]).advance(int(bursts[0]) * width)
         decades = np.random.Generator(steps).uniform(-1, 1, (bursts[-1] - bursts[0] + 1, width))
         deviations = 10**decades * math.sqrt(self._noise_power / MEAN_VARIANCE)
-        return np.asarray(deviations, np.float32)[bursts - bursts[0]]
+        return np.asarray(deviations[bursts - bursts[0]], np.float32)
 
     def random(self, *use: int) -> np.random.Generator:
         return np.random.default_rng([self.settings.seed, *use])

@@ -1,0 +1,56 @@
+"""Recordings from files and pipes, in blocks and as far as they go."""
+
+import os
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from streamdoa.errors import InputError
+from streamdoa.limits import MAX_STREAM_NAME
+from streamdoa.producers.recording.formats import open_inputs
+from streamdoa.producers.recording.incoming import STDIN, open_incoming
+from streamdoa.producers.recording.mend import Mended
+from streamdoa.producers.recording.reader import Recording
+from streamdoa.settings.recording import RecordingSettings
+from streamdoa.text import printable
+
+__all__ = ["Recording", "open_recording", "stream_name"]
+
+
+@contextmanager
+def open_recording(
+    files: Sequence[str | Path], settings: RecordingSettings, stop: threading.Event | None = None
+) -> Iterator[Recording]:
+    """`files` as the channels of one recording, in the order given; "-" is standard input.
+
+    Setting `stop` ends a pipe, even a silent one. If that is before its header has come, this
+    raises InterruptedError.
+    """
+    _check_distinct(files)
+    with ExitStack() as stack:
+        inputs = [stack.enter_context(open_incoming(file, stop)) for file in files]
+        try:
+            recording = stack.enter_context(open_inputs(inputs, settings))
+        except InputError:
+            if stop is not None and stop.is_set():
+                raise InterruptedError("stopped before the recording began") from None
+            raise
+        alone = len(inputs) == 1 and inputs[0].size is not None
+        yield Mended(recording, Path(files[0]) if alone else None)
+
+
+def stream_name(files: Sequence[str | Path]) -> str:
+    """What a recording is called in reports: its file, or the folder of its files."""
+    first = Path(os.path.abspath(files[0]))
+    name = "stdin" if files[0] == STDIN else first.stem if len(files) == 1 else first.parent.name
+    return printable(name)[:MAX_STREAM_NAME] or "recording"
+
+
+def _check_distinct(files: Sequence[str | Path]) -> None:
+    if not files:
+        raise InputError("name a recording, or - for standard input")
+    places = [os.path.abspath(file) for file in files]
+    for index, place in enumerate(places):
+        if place in places[:index]:
+            raise InputError(f"{files[index]} is named twice: each file is a different channel")
