@@ -1,0 +1,122 @@
+"""The tracks of a recording, flat out, in this process."""
+
+import logging
+import os
+import threading
+from collections.abc import Collection, Generator, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TypedDict, Unpack, cast, overload
+
+from numpy.typing import ArrayLike
+
+from streamdoa.arrays.geometry import Array
+from streamdoa.arrays.load import load_array
+from streamdoa.errors import unknown
+from streamdoa.estimator.stream import StreamEstimator
+from streamdoa.messages import REPORT_TYPES, Report, Tracks
+from streamdoa.producers.layout import plan_layout
+from streamdoa.producers.recording import Recording, open_recording, stream_name
+from streamdoa.producers.stft import frames_of
+from streamdoa.settings.estimator import Method
+from streamdoa.settings.locate import AnalysisSettings
+from streamdoa.settings.recording import Encoding
+
+log = logging.getLogger(__name__)
+
+Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+Geometry = str | Path | ArrayLike
+
+
+class Options(TypedDict, total=False):
+    """`AnalysisSettings` as keyword arguments, for editors and type checkers."""
+
+    band: tuple[float, float] | None
+    speed: float | None
+    rotation: float | None
+    method: Method
+    window: int
+    sources: int | None
+    sensitivity: float
+    ignore: Sequence[tuple[float, float]]
+    raw: Encoding | None
+    raw_rate: float | None
+    raw_channels: int | None
+    traces: Sequence[str]
+
+
+@overload
+def locate(
+    files: Files, array: Geometry, *, stream: str | None = None, **settings: Unpack[Options]
+) -> Generator[Tracks, None, None]: ...
+@overload
+def locate(
+    files: Files,
+    array: Geometry,
+    *,
+    stream: str | None = None,
+    types: Collection[str],
+    **settings: Unpack[Options],
+) -> Generator[Report, None, None]: ...
+def locate(
+    files: Files,
+    array: Geometry,
+    *,
+    stream: str | None = None,
+    types: Collection[str] = ("tracks",),
+    **settings: Unpack[Options],
+) -> Generator[Report, None, None]:
+    """The reports of a recording, as they are worked out.
+
+    `files` is one file, or several that are its channels in order. `array` is a preset's name,
+    an array file, or positions in metres. `types` chooses among "tracks", "spectrum", "status"
+    and "end". The other settings are those of `streamdoa locate`. Bad input raises InputError
+    here, before the first report is asked for.
+    """
+    paths = [files] if isinstance(files, str | os.PathLike) else files
+    names = [os.fspath(path) for path in paths]
+    wanted = {types} if isinstance(types, str) else set(types)
+    for kind in wanted - REPORT_TYPES.keys():
+        raise unknown("report type", kind, REPORT_TYPES)
+    checked, geometry = AnalysisSettings.parse(settings), load_array(array)
+
+    def generate() -> Generator[Report | None, None, None]:
+        with open_recording(names, checked) as recording:
+            name, spectra = stream or stream_name(names), "spectrum" in wanted
+            analysis = Analysis(recording, geometry, checked, name, spectra=spectra)
+            yield None
+            yield from (report for report in analysis.reports() if report.type in wanted)
+
+    # Started now: errors surface here, and the files close even if it is dropped unread.
+    next(started := generate())
+    return cast(Generator[Report, None, None], started)
+
+
+class Analysis:
+    """One pass over a recording. Settings that do not fit it are refused before the pass."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        array: Array,
+        settings: AnalysisSettings,
+        stream: str,
+        *,
+        spectra: bool,
+    ) -> None:
+        self._name = recording.name
+        self._frames = frames_of(recording, array, settings)
+        self._layout = plan_layout(array, recording.rate, settings)
+        self._estimator = StreamEstimator(stream, self._layout, settings, spectra=spectra)
+
+    def reports(self, stop: threading.Event | None = None) -> Iterator[Report]:
+        """All reports. They close with End, also where `stop` cuts them short."""
+        stop, empty = stop or threading.Event(), True
+        for frames in self._frames:
+            if stop.is_set():
+                break
+            empty = False
+            yield from self._estimator.push(frames)
+        if empty and not stop.is_set():
+            frame = self._layout.frame_length / self._layout.rate
+            log.warning("%s is too short to use: one frame takes %g s", self._name, frame)
+        yield from self._estimator.finish()

@@ -1,0 +1,65 @@
+"""`streamdoa locate`"""
+
+import os
+import sys
+from contextlib import ExitStack, suppress
+
+from streamdoa.cli.options import command
+from streamdoa.cli.progress import progress_bar
+from streamdoa.errors import RunError
+from streamdoa.messages import Tracks
+from streamdoa.settings.locate import LocateSettings
+from streamdoa.sinks.base import Sink
+
+LONG = 30.0  # seconds: a shorter recording is done before a progress bar could be read
+
+
+@command(LocateSettings, arguments=("files",))
+def locate(settings: LocateSettings) -> None:
+    """Track the sources in a recording, as fast as it goes."""
+    try:
+        with suppress(InterruptedError):
+            _print_tracks(settings)
+    except BrokenPipeError:
+        # The reader has seen enough, as `head` does. Python would flush once more on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _print_tracks(settings: LocateSettings) -> None:
+    from streamdoa.nodes.signals import stop_on_signals
+
+    stop = stop_on_signals()
+
+    from streamdoa.api.locate import Analysis
+    from streamdoa.arrays.load import load_array
+    from streamdoa.producers.recording import open_recording, stream_name
+    from streamdoa.sinks.output import open_output
+
+    array, stream = load_array(settings.array), settings.stream or stream_name(settings.files)
+    with ExitStack() as stack:
+        recording = stack.enter_context(open_recording(settings.files, settings, stop))
+        spectra = settings.spectrum or settings.plot is not None
+        analysis = Analysis(recording, array, settings, stream, spectra=spectra)
+        sinks: list[Sink] = []
+        if settings.plot:
+            from streamdoa.sinks.plot import Plot
+
+            plot = Plot(settings.plot, back_azimuth=settings.back_azimuth)
+            sinks.append(stack.enter_context(plot))
+        seconds, advance = recording.seconds, None
+        if seconds is None or seconds >= LONG:
+            advance = stack.enter_context(progress_bar(stream, seconds, "s"))
+        sinks.append(stack.enter_context(open_output(settings, sys.stdout, live=False)))
+        reached = 0.0
+        for report in analysis.reports(stop):
+            for sink in sinks:
+                sink.write(report)
+            if isinstance(report, Tracks):
+                reached = report.time
+                if advance:
+                    advance(reached)
+            if seconds is None:  # the input may be live
+                sys.stdout.flush()
+    # A live pipe has no other end than this, but a file's results are incomplete.
+    if stop.is_set() and seconds is not None:
+        raise RunError(f"stopped at {reached:.1f} s of {seconds:.1f} s")
