@@ -134,6 +134,7 @@ DEMO_SCENE: dict[str, Any] = {
     ],
     "noise": "III",
     "snr": 10.0,
+    "burst": 1.5,
 }
 
 
