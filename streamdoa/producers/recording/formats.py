@@ -1,8 +1,9 @@
-"""Which reader a file needs. Its first bytes decide, never its name."""
+"""Which reader a file needs. Its first bytes decide, not its name."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from pathlib import Path
 from typing import TypeVar
 
 from streamdoa.errors import InputError
@@ -35,6 +36,11 @@ UNREAD = {
     rb"wvpk": "WavPack",
     rb"\xff[\xf1-\xfb]": "MP3 or AAC",
 }
+RAW_SUFFIXES = frozenset([".raw", ".pcm"])
+SUFFIXES = RAW_SUFFIXES | {
+    *(".wav", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".caf", ".au"),
+    *(".h5", ".hdf5", ".mseed", ".miniseed"),
+}
 
 
 @contextmanager
@@ -57,6 +63,21 @@ def open_inputs(inputs: Sequence[Incoming], settings: RecordingSettings) -> Iter
             if part.seconds == 0:
                 raise InputError(f"{part.name} holds no samples")
         yield parts[0] if len(parts) == 1 else Joined(parts, name)
+
+
+def looks_like_recording(path: Path, *, raw: bool) -> bool:
+    """For searching a folder. A recording that will be refused counts, so that it gets named."""
+    if raw or path.suffix.lower() in SUFFIXES:
+        return raw == (path.suffix.lower() in RAW_SUFFIXES)
+    if not path.is_file():
+        return False
+    try:
+        with path.open("rb") as file:
+            start = file.read(SIGNATURE)
+    except OSError:
+        return True
+    signatures = (MINISEED, *OPENERS, *UNREAD)
+    return is_riff(start) or any(re.match(each, start, re.DOTALL) for each in signatures)
 
 
 def _open_one(incoming: Incoming, settings: RecordingSettings) -> AbstractContextManager[Recording]:
