@@ -1,0 +1,1 @@
+"""Whether an array is wired, and described, as it should be."""
