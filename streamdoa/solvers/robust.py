@@ -1,0 +1,97 @@
+"""sbl-robust: SBL whose noise variances have a prior, learnt from the window itself.
+
+Each variance is inverse-gamma with shape ν about a level s, which makes the noise Student-t. The
+level may differ between bins, snapshots and sensors. Case I is ν → ∞ with one level, case II
+is ν → ∞ with a level for each snapshot, case III is a small ν, and a broken sensor has a level
+of its own. An analysis of variance of the log residuals says how much of each the window holds.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import digamma, polygamma
+
+from streamdoa.solvers.noise import expected_power
+from streamdoa.solvers.plain import Reals, power
+from streamdoa.solvers.problem import QUIETEST, Estimate, Moments, Options, Problem
+from streamdoa.solvers.sbl import first_spectrum, relative_change
+
+EXPONENT = 1.0  # twice the paper's pace, which the prior keeps stable
+# The level is scaled by this, to the power 1 / (1 + ν). Matching moments overrates the quietest
+# samples, because their residuals still hold unfitted signal, and those samples matter most.
+QUIET_BIAS = 0.2
+# Of the largest γ: none falls lower, so a weak source that the first, rough noise estimate hid
+# can still grow back within the run.
+LEAST_GAMMA = 1e-8
+
+# log |n|² of Student-t noise has variance ψ′(1) + ψ′(ν) and mean log(ν s) + ψ(1) − ψ(ν).
+_SHAPES = np.geomspace(100, 0.1, 64)
+_VARIANCES = polygamma(1, 1) + polygamma(1, _SHAPES)
+_BINS, _SENSORS, _SNAPSHOTS = range(3)
+
+
+class Prior(NamedTuple):
+    shape: float  # ν
+    level: Reals  # s; broadcasts to (F, N, L)
+
+    def variance(self, noise_power: Reals) -> Reals:
+        """The variance to assume for samples whose noise has this expected power."""
+        return (noise_power + self.shape * self.level) / (1 + self.shape)
+
+
+def sbl_robust(problem: Problem, options: Options, start: Estimate | None) -> Estimate:
+    """The paper's γ update with learnt noise. K serves only to pick the peaks at the end."""
+    if start is None:
+        gamma = first_spectrum(problem, options.initial or "phase")
+        noise = first_noise(problem, problem.power)
+    else:
+        gamma = start.spectrum
+        noise = first_noise(problem, problem.residual(start.peaks[: problem.sensors - 1]))
+        noise[..., : start.noise.shape[2]] = start.noise
+    change, iterations = np.inf, 0
+    while change > options.tolerance and iterations < options.iterations:
+        moments = problem.moments(problem.dictionary.covariance(gamma), noise)
+        ratio = problem.beam(moments.scatter) / problem.beam(moments.precision)
+        old, gamma = gamma, gamma * ratio ** (options.exponent or EXPONENT)
+        gamma = np.maximum(gamma, LEAST_GAMMA * gamma.max())
+        noise, _ = next_noise(problem, moments)
+        change, iterations = relative_change(old, gamma), iterations + 1
+    return Estimate(gamma, problem.peaks(gamma, options.sources), noise, iterations)
+
+
+def first_noise(problem: Problem, residual: Reals) -> Reals:
+    """Variances from the power of a residual alone."""
+    return learn_prior(problem, residual).variance(residual)
+
+
+def next_noise(problem: Problem, moments: Moments) -> tuple[Reals, Prior]:
+    """Better variances than those behind `moments`, and the prior that gave them."""
+    # Each sample less its prediction from the other sensors: no fit can shrink this residual.
+    prior = learn_prior(problem, power(moments.z / moments.diagonal))
+    return prior.variance(expected_power(moments)), prior
+
+
+def learn_prior(problem: Problem, residual: Reals) -> Prior:
+    """The prior under which the logarithms of these residual powers spread as they do."""
+    logs = np.log(residual + QUIETEST)
+    heard = 1.0
+    if problem.missing is not None:
+        logs[problem.missing] = logs[~problem.missing].mean()
+        heard -= float(problem.missing.mean())
+    level = logs.mean(axis=(_SENSORS, _SNAPSHOTS), keepdims=True)
+    logs -= level
+    effects, freedom = [], heard * logs.size
+    for axis in (_SENSORS, _SNAPSHOTS, _BINS):
+        # An effect can be told from chance only if it averages several samples.
+        if (count := logs.shape[axis]) > 1:
+            effects.append((effect := logs.mean(axis=axis, keepdims=True), count))
+            logs -= effect
+            freedom *= 1 - 1 / count
+    variance = max(float(np.vdot(logs, logs)) / freedom, float(_VARIANCES[0]))
+    for effect, count in effects:
+        chance, seen = variance / count, float(np.vdot(effect, effect)) / effect.size
+        if seen > chance:
+            level = level + (1 - chance / seen) * effect
+    shape = float(np.interp(variance, _VARIANCES, _SHAPES))
+    offset = digamma(shape) - digamma(1) - np.log(shape) + np.log(QUIET_BIAS) / (1 + shape)
+    return Prior(shape, np.exp(level + float(offset)))
