@@ -1,6 +1,5 @@
 """The node that serves the page."""
 
-import asyncio
 import logging
 import os
 import socket
@@ -34,7 +33,6 @@ async def serve(settings: ViewSettings, stop: threading.Event) -> None:
             while not stop.is_set():
                 if report := await subscriber.receive_async(POLL_SECONDS):
                     history.write(report)
-                await asyncio.sleep(0)  # pages get their turn, however fast reports come
         finally:
             await runner.cleanup()
 

@@ -8,7 +8,7 @@ import time
 from collections import deque
 from typing import Self
 
-from streamdoa.messages import End, Report, Spectrum, Track, Tracks
+from streamdoa.messages import End, Report, Spectrum, Status, Track, Tracks
 from streamdoa.settings.output import split_address
 from streamdoa.sinks.base import is_circle
 from streamdoa.sinks.pulse import Pulse
@@ -59,7 +59,7 @@ class _Odas:
                 self._clear()
             else:
                 self._take(report)
-        elif not report.stream and self._pulse.state == "stale":
+        if isinstance(report, Status) and self._pulse.state == "stale":
             self._clear()
 
     def _take(self, report: Report) -> None:

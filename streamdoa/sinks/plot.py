@@ -19,8 +19,8 @@ log = logging.getLogger(__name__)
 INCHES, DPI = (11.0, 6.5), 120
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#7b5cd6")  # by track id
 LABELS = 16  # the longest tracks are numbered; more would hide the picture
-NOISE_RANGE = 20.0  # decibels, at least, so that steady noise looks steady
-NOISE_DEPTH = 15.0  # decibels below the median, at most, so that a dead sensor flattens nothing
+NOISE_RANGE = 12.0  # decibels, at least, so that steady noise looks steady
+NOISE_DEPTH = 15.0  # decibels below the median: lower levels, a dead sensor's, are off the scale
 TIME_UNITS = (("h", 3600.0, 3 * 3600.0), ("min", 60.0, 600.0), ("s", 1.0, 0.0))  # size; used from
 
 
@@ -98,7 +98,7 @@ class Plot:
 
         columns, ids, azimuths = self._timeline.marks()
         x, y = (times[columns] + times[columns + 1]) / 2, placed(azimuths)
-        axes.scatter(x, y, s=7, c=[COLOURS[(id - 1) % len(COLOURS)] for id in ids], linewidths=0)
+        axes.scatter(x, y, s=7, c=[_colour(id) for id in ids], linewidths=0, zorder=3)
         found, firsts, counts = np.unique(ids, return_index=True, return_counts=True)
         for index in np.argsort(-counts, kind="stable")[:LABELS]:
             first = firsts[index]
@@ -107,7 +107,7 @@ class Plot:
                 (x[first], y[first]),
                 xytext=(2, -14 if y[first] > 0.9 * span else 6),
                 textcoords="offset points",
-                color=COLOURS[(found[index] - 1) % len(COLOURS)],
+                color=_colour(found[index]),
                 fontweight="bold",
             )
         ticks = np.arange(0, span + 1, 45 if span == 360 else 30)
@@ -123,7 +123,7 @@ class Plot:
         if not np.isfinite(noise).any():
             axes.set_yticks([])
             return
-        low = max(np.nanmin(noise), np.nanmedian(noise) - NOISE_DEPTH)
+        low = noise[noise >= np.nanmedian(noise) - NOISE_DEPTH].min()
         high = max(np.nanmax(noise), low + NOISE_RANGE)
         extent = (times[0], times[-1], -0.5, len(noise) - 0.5)
         image = _image(axes, noise, extent, cmap="magma", vmin=low, vmax=high)
@@ -131,6 +131,10 @@ class Plot:
         rows = range(0, len(self._channels), math.ceil(len(self._channels) / 8) or 1)
         axes.set_yticks(rows, [str(self._channels[row]) for row in rows])
         axes.invert_yaxis()
+
+
+def _colour(id: int) -> str:
+    return COLOURS[(id - 1) % len(COLOURS)]
 
 
 def _image(axes: Any, values: NDArray[np.floating], extent: tuple[float, ...], **look: Any) -> Any:

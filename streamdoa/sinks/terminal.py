@@ -173,11 +173,11 @@ def _health(status: Status | None) -> list[Text]:
         return [Text(), Text()]
     typical = median(status.noise_db)
     listed = len(status.noise_db) <= LISTED_SENSORS
-    noise = Text.assemble(("  noise dB  ", "dim"))
+    noise = Text.assemble(("  noise dB ", "dim"))
     for channel, level in zip(status.channels, status.noise_db, strict=False):
         bad = channel in status.bad_channels
         bar = "!" if bad else _bar(max(1, round(4 + (level - typical) / DB_PER_BAR)))
-        noise.append(f"{channel}{bar}{level:<5.0f} " if listed else bar, "bold red" * bad)
+        noise.append(f"{channel}{bar}{level:.0f}".ljust(8) if listed else bar, "bold red" * bad)
     if not listed:
         noise.append(f" {typical:.0f}")
     lag = "" if status.lag is None else f"lag {status.lag * 1000:.0f} ms · "

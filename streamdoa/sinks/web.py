@@ -45,7 +45,7 @@ def make_app(history: History, settings: ViewSettings) -> web.Application:
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         host = request.headers.get("Host", "")
-        if not _is_ours(host, settings.host):
+        if not is_ours(host, settings.host):
             raise web.HTTPForbidden(text="Use this machine's address, or give its name as --host.")
         if request.headers.get("Origin") not in (None, f"http://{host}", f"https://{host}"):
             raise web.HTTPForbidden(text="Other sites may not read this page.")
@@ -77,7 +77,7 @@ def is_loopback(host: str) -> bool:
     return host == "localhost"
 
 
-def _is_ours(header: str, served: str) -> bool:
+def is_ours(header: str, served: str) -> bool:
     """Whether a Host header means this machine, and not a stranger's name that points here."""
     try:
         host = urlsplit(f"//{header}").hostname or ""

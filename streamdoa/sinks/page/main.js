@@ -37,10 +37,10 @@ function showState(state, label, notice = "") {
 
 function judge({ estimator, stream, state, silence }) {
   if (!stream) {
-    return ["waiting", "waiting", estimator ? "The estimator has no stream yet." : "Waiting for the estimator."];
+    return ["waiting", "waiting", estimator ? "The estimator has no stream yet." : "Waiting for reports from an estimator."];
   }
   if (state === "stale") {
-    const cause = estimator ? "This stream has stopped" : "The estimator is silent";
+    const cause = estimator ? "This stream has stopped" : "No reports are arriving";
     return [state, `stale for ${Math.round(silence)} s`, `${cause}: what you see is not current.`];
   }
   if (chosen && chosen !== stream) return [state, state, `Waiting for “${chosen}”; showing “${stream}”.`];
@@ -59,6 +59,7 @@ function showStreams(streams) {
 
 function showStatus(status) {
   const { method, lag, dropped, shed, shape, channels = [], bad_channels: bad = [] } = status ?? {};
+  document.body.dataset.shape = shape ?? "";
   say("method", method ?? "–");
   say("lag", lag == null ? "–" : `${number(lag * 1000)} ms`);
   say("dropped", `${dropped ?? "–"}`, dropped > 0);

@@ -4,9 +4,9 @@ import { Chart } from "./chart.js";
 import { clamp, colour, number, ramp } from "./look.js";
 import { typicalStep } from "./past.js";
 
-const RANGE = 20; // decibels, at least, so that steady noise looks steady
-const DEPTH = 15; // decibels below the median, at most, so that a dead sensor flattens nothing
-const ROUNDING = 5; // decibels, so that the scale holds still
+const RANGE = 12; // decibels, at least, so that steady noise looks steady
+const DEPTH = 15; // decibels below the median: lower levels, a dead sensor's, are off the scale
+const ROUNDING = 2; // decibels, so that the scale holds still
 const LABEL_PIXELS = 12;
 const SEAM_PIXELS = 1.5; // between rows that are tall enough
 
@@ -57,7 +57,7 @@ export function drawNoise(past) {
 
 function limits(levels) {
   const sorted = Float32Array.from(levels).sort();
-  const lowest = Math.max(sorted[0], sorted[sorted.length >> 1] - DEPTH);
+  const lowest = sorted.find((level) => level >= sorted[sorted.length >> 1] - DEPTH);
   const low = ROUNDING * Math.floor(lowest / ROUNDING);
   return [low, Math.max(ROUNDING * Math.ceil(sorted.at(-1) / ROUNDING), low + RANGE)];
 }

@@ -1,13 +1,13 @@
 // The array from above: γ round the rim, and each source at its azimuth and elevation.
 
-import { clamp, fill, number, shown, trackColour } from "./look.js";
+import { clamp, fill, number, shown, trackColour, wrap } from "./look.js";
 
 // Radii, in the units of the view box.
 const BOARD = 54;
 const SKY = 150;
 const GAMMA = [160, 200];
-const LABELS = 218;
-const EDGE = 236;
+const LABELS = 220;
+const EDGE = 240;
 
 const SIGMAS = 2; // the patch round a source holds it about nineteen times in twenty
 const TRAIL_UPDATES = 30;
@@ -42,6 +42,7 @@ class View {
     this.start = past.arc.start;
     this.degrees = past.arc.degrees;
     this.half = this.degrees < 360;
+    this.hub = this.half ? 0 : BOARD;
     this.lowest = past.status?.shape === "3d" ? -90 : 0;
   }
 
@@ -61,7 +62,9 @@ class View {
   }
 
   sector(azimuth, reach, inner, outer) {
-    const [from, to] = [azimuth - reach, azimuth + reach];
+    const behind = this.half ? wrap(azimuth - this.start + 90) - 90 : Infinity;
+    const ahead = this.half ? this.degrees - behind : Infinity;
+    const [from, to] = [azimuth - Math.min(reach, behind), azimuth + Math.min(reach, ahead)];
     const arc = (radius, sweep, end) => `A${radius},${radius} 0 0 ${sweep} ${this.point(end, radius)}`;
     return (
       `M${this.point(from, outer)}${arc(outer, 0, azimuth)}${arc(outer, 0, to)}` +
@@ -84,9 +87,9 @@ function drawDial(view) {
   const rings = view.half ? [] : view.lowest ? [45, 0, -45] : [60, 30];
   return [
     view.disc(SKY, "sky"),
-    make("path", { d: spokes(30, BOARD, GAMMA[1]), class: "rule" }),
+    make("path", { d: spokes(30, view.hub, GAMMA[1]), class: "rule" }),
     make("path", { d: spokes(10, SKY, SKY + 4), class: "tick" }),
-    view.disc(GAMMA[1], "rule"),
+    ...GAMMA.map((radius) => view.disc(radius, "rule")),
     ...rings.map((elevation) => view.disc(view.radius(elevation), "rule")),
     ...rings.map((up) => label(view.point(255, view.radius(up)), `${number(up)}°`, "small")),
     ...every(30).map((azimuth) => label(view.point(azimuth, LABELS), `${Math.round(shown(azimuth)) % 360}°`)),
@@ -130,7 +133,7 @@ function alongLine(view, positions) {
 function drawGamma(view, { gamma, azimuth_start, azimuth_step, quiet }) {
   const [inner, outer] = GAMMA;
   const bars = Array.from(gamma, (level, index) =>
-    view.spoke(azimuth_start + index * azimuth_step, inner, inner + 1.5 + ((outer - inner - 1.5) * level) / 255),
+    view.spoke(azimuth_start + index * azimuth_step, inner, inner + ((outer - inner) * level) / 255),
   );
   // γ is scaled to its own peak, which in silence is only noise.
   const path = make("path", { d: bars.join(""), class: quiet ? "gamma quiet" : "gamma" });
@@ -141,10 +144,9 @@ function drawGamma(view, { gamma, azimuth_start, azimuth_step, quiet }) {
 function drawTrack(view, track, trail) {
   const { id, azimuth, elevation } = track;
   const radius = view.radius(elevation);
-  const reach = Math.min(SIGMAS * track.sigma, view.half ? 90 : 179.9);
+  const reach = Math.min(SIGMAS * track.sigma, 179.9);
   const rise = SIGMAS * (track.sigma_elevation ?? 0);
   const depth = elevation === null ? [SKY - 8, SKY] : [rise, -rise].map((by) => view.radius(elevation + by));
-  const hub = view.half ? 0 : BOARD;
   const [cx, cy] = view.point(azimuth, radius);
   // The number sits clear of the patch, on whichever side has room.
   const badge = view.point(azimuth, radius + (radius > (BOARD + SKY) / 2 ? -30 : 30));
@@ -152,8 +154,8 @@ function drawTrack(view, track, trail) {
   const group = make("g", {
     class: track.active ? "track" : "track paused",
     children: [
-      make("path", { d: view.sector(azimuth, reach, hub, GAMMA[1]), class: "beam" }),
-      make("path", { d: view.spoke(azimuth, hub, radius), class: "ray" }),
+      make("path", { d: view.sector(azimuth, reach, view.hub, GAMMA[1]), class: "beam" }),
+      make("path", { d: view.spoke(azimuth, view.hub, radius), class: "ray" }),
       make("polyline", { points: points.join(" "), class: "trail" }),
       make("path", { d: view.sector(azimuth, reach, ...depth), class: "doubt" }),
       make("circle", { cx, cy, r: 4.5, class: "dot" }),

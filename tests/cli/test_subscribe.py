@@ -1,0 +1,99 @@
+import json
+import os
+import pty
+import signal
+import sys
+from contextlib import contextmanager, suppress
+
+import pytest
+
+from streamdoa.messages import End, Status
+from tests.sinks.script import publishing, spectrum, started, status, track, tracks
+from tests.support import COMMAND, wait_until
+
+
+@contextmanager
+def subscribed(*flags, types=3, **options):
+    with (
+        publishing() as publisher,
+        started("subscribe", publisher.endpoint, *flags, **options) as it,
+    ):
+        publisher.await_subscriber(types)
+        yield publisher, it
+
+
+def heard(process):
+    """The type and stream of each JSON line, up to a clean exit."""
+    lines = map(json.loads, process.communicate(timeout=60)[0].splitlines())
+    assert process.returncode == 0
+    return [f"{report['type']} {report['stream']}" for report in lines]
+
+
+def test_until_end_waits_for_every_stream_that_was_heard_or_listed():
+    with subscribed("--until-end", "--format=jsonl") as (publisher, process):
+        publisher.send(Status(stream=""), tracks(0, stream="a"), tracks(0, stream="b"))
+        publisher.send(End(stream="a"), Status(stream="", streams=("b", "c")))
+        publisher.send(End(stream="b"), End(stream="c"), tracks(0, stream="d"))
+        assert heard(process)[-3:] == ["status ", "end b", "end c"]
+
+
+def test_a_stream_can_be_chosen():
+    with subscribed("--until-end", "--format=jsonl", "--stream=a") as (publisher, process):
+        publisher.send(tracks(0, stream="a/b"), End(stream="b"), tracks(0, stream="a"))
+        publisher.send(End(stream="a"))
+        assert heard(process) == ["tracks a", "end a"]
+
+
+def test_results_go_to_stdout_and_trouble_to_stderr_with_no_heavy_import():
+    timed = [sys.executable, "-X", "importtime", *COMMAND[1:]]
+    with subscribed("--until-end", "--format=csv", command=timed) as (publisher, process):
+        publisher.send(tracks(0, track(40.0)), status(warnings=("channel 2 is silent",)))
+        publisher.send(End(stream="desk", frames=9, dropped=1))
+        out, said = process.communicate(timeout=60)
+    assert [line.split(",")[5] for line in out.splitlines()] == ["azimuth", "40.0"]
+    assert "warning: desk: channel 2 is silent" in said
+    assert "warning: desk: 1 of 10 frames never arrived" in said
+    imported = {line.rpartition("|")[2].strip() for line in said.splitlines()}
+    assert imported & {"zmq", "numba", "sounddevice", "scipy", "aiohttp"} == {"zmq"}
+
+
+def test_a_reader_that_leaves_ends_it_quietly():
+    with subscribed("--format=jsonl") as (publisher, process):
+        publisher.send(tracks(0))
+        assert json.loads(process.stdout.readline())["seq"] == 0
+        process.stdout.close()
+        publisher.send(tracks(1))
+        assert (process.wait(60), process.stderr.read()) == (0, "")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_it_with_0_and_whole_lines(number):
+    with subscribed("--format=jsonl") as (publisher, process):
+        publisher.send(*map(tracks, range(300)))
+        first = os.read(process.stdout.fileno(), 1).decode()
+        process.send_signal(number)
+        out, said = process.communicate(timeout=60)
+    lines = (first + out).split("\n")
+    assert [json.loads(line)["seq"] for line in lines[:-1]] == list(range(len(lines) - 1))
+    assert (process.returncode, lines[-1], said) == (0, "", "")
+
+
+def test_a_terminal_gets_the_live_view_and_its_cursor_back():
+    screen, device = pty.openpty()
+    os.set_blocking(screen, False)
+    seen = bytearray()
+
+    def shows(text):
+        with suppress(OSError):
+            seen.extend(os.read(screen, 1 << 16))
+        return text.encode() in seen
+
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "80", "PYTHONUTF8": "1"}
+    with subscribed(types=4, stdout=device, env=environment) as (publisher, process):
+        publisher.send(tracks(0, track(40.0)), spectrum(0, {40: 1}))
+        wait_until(lambda: shows("▲1"), what="the mark")
+        process.send_signal(signal.SIGINT)
+        wait_until(lambda: shows("\x1b[?25h"), what="the cursor")
+        assert process.wait(60) == 0
+    os.close(screen)
+    os.close(device)

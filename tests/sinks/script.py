@@ -1,0 +1,98 @@
+"""Reports made to order, and a stand-in estimator that publishes them to real processes."""
+
+import re
+import subprocess
+from contextlib import contextmanager
+
+import zmq
+
+from streamdoa.messages import Spectrum, Status, Track, Tracks
+from streamdoa.wire.reports import encode_report
+from tests.support import COMMAND, apart, wait_until
+
+RING = ((0.05, 0.0, 0.0), (0.0, 0.05, 0.0), (-0.05, 0.0, 0.0), (0.0, -0.05, 0.0))
+RATE = 16  # updates a second
+
+
+def track(azimuth, id=1, **fields):
+    usual = {"elevation": 10.0, "sigma": 1.5, "power_db": -30.0, "active": True}
+    return Track(id=id, azimuth=azimuth, **usual | fields)
+
+
+def tracks(seq, *found, stream="desk", utc=None):
+    return Tracks(stream=stream, seq=seq, time=(seq + 1) / RATE, utc=utc, tracks=found)
+
+
+def spectrum(seq, peaks, stream="desk", line_from=None):
+    """`peaks` maps azimuths to heights. A line's half circle starts at `line_from`."""
+    start, count = (0.0, 180) if line_from is None else (line_from, 91)
+    gamma = tuple(
+        max(
+            (height * max(0, 1 - apart(start + 2 * i, at) / 6) for at, height in peaks.items()),
+            default=0.0,
+        )
+        for i in range(count)
+    )
+    return Spectrum(
+        stream=stream,
+        seq=seq,
+        time=(seq + 1) / RATE,
+        utc=None,
+        azimuth_start=start,
+        azimuth_step=2.0,
+        gamma=gamma,
+    )
+
+
+def status(stream="desk", **fields):
+    usual = {"time": 1.0, "method": "sbl-wide", "shape": "flat", "positions": RING}
+    usual |= {"channels": (1, 2, 3, 4), "noise_db": (-50.0,) * 4}
+    return Status(stream=stream, **usual | fields)
+
+
+class Publisher:
+    def __init__(self, socket):
+        self._socket = socket
+        self.endpoint = f"tcp://127.0.0.1:{socket.bind_to_random_port('tcp://127.0.0.1')}"
+
+    def await_subscriber(self, types):
+        subscribed = 0
+        while subscribed < types:
+            assert self._socket.poll(60_000), "nobody subscribed"
+            subscribed += self._socket.recv()[0]
+
+    def send(self, *reports):
+        for report in reports:
+            self._socket.send_multipart(encode_report(report))
+
+
+@contextmanager
+def publishing():
+    with zmq.Context() as context, context.socket(zmq.XPUB) as socket:
+        socket.linger = socket.sndhwm = 0
+        socket.xpub_verbose = True
+        yield Publisher(socket)
+
+
+@contextmanager
+def started(*arguments, command=COMMAND, **options):
+    """A running command, which is killed when the block ends."""
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    with subprocess.Popen([*command, *map(str, arguments)], **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def page_address(log):
+    """The address that a command gave in the file `log`."""
+    return wait_until(lambda: re.search(r"http://\S+/", log.read_text()), what="the address")[0]
+
+
+@contextmanager
+def viewing(folder, endpoint, *flags, port=0):
+    """The address of a running `streamdoa view`."""
+    log = folder / "view.log"
+    with log.open("w") as file, started("view", endpoint, "--port", port, *flags, stderr=file):
+        yield page_address(log)

@@ -1,0 +1,51 @@
+import json
+
+import pytest
+
+from streamdoa.limits import MAX_STREAMS
+from streamdoa.messages import End
+from streamdoa.sinks.history import KEPT, History
+from tests.sinks.script import tracks
+
+
+def ask(history, *reports, stream="desk", after=""):
+    for report in reports:
+        history.write(report)
+    news = json.loads(history.news(stream, after))
+    return news | {"seqs": [report.get("seq") for report in news["reports"]]}
+
+
+def test_a_page_gets_the_past_and_then_only_what_is_new():
+    history = History()
+    first = ask(history, tracks(0), tracks(1), tracks(5, stream="other"))
+    second = ask(history, tracks(2), tracks(3), after=first["cursor"])
+    assert (first["seqs"], first["reset"]) == ([0, 1], True)
+    assert (second["seqs"], second["reset"]) == ([2, 3], False)
+    assert ask(history, after=second["cursor"])["seqs"] == []
+
+
+def test_a_page_that_fell_behind_starts_again_from_a_bounded_past():
+    history = History()
+    cursor = ask(history, tracks(0))["cursor"]
+    news = ask(history, *map(tracks, range(1, KEPT + 10)), after=cursor)
+    assert (news["seqs"], news["reset"]) == (list(range(10, KEPT + 10)), True)
+
+
+@pytest.mark.parametrize("between", [tracks(9), End(stream="desk")])
+def test_a_new_run_has_a_new_past(between):
+    history = History()
+    cursor = ask(history, tracks(0), between)["cursor"]
+    news = ask(history, tracks(1), after=cursor)
+    assert (news["seqs"], news["reset"]) == ([1], True)
+
+
+@pytest.mark.parametrize("count", ["", "x", "-1", "9", "9" * 5000])
+def test_a_bad_cursor_gets_the_whole_past(count):
+    history = History()
+    run = ask(history, tracks(0))["cursor"].partition("-")[0]
+    assert ask(history, after=f"{run}-{count}")["seqs"] == [0]
+
+
+def test_the_longest_silent_stream_makes_room():
+    names = [f"{number:04}" for number in range(MAX_STREAMS + 1)]
+    assert ask(History(), *(tracks(0, stream=name) for name in names))["streams"] == names[1:]
