@@ -7,12 +7,14 @@ from collections.abc import Iterable, Iterator
 from typing import Literal
 
 from streamdoa.messages import Frames
+from streamdoa.nodes.gate import wait_at_gate
 from streamdoa.settings.link import SendSettings
+from streamdoa.wire.frames import seconds_of
 from streamdoa.wire.sender import LiveSender, LosslessSender
 
 Mode = Literal["live", "simulated", "paced", "fast"]
 
-LIVE_WAIT = 0.5  # seconds that a live source gives the first connection, so as to lose no start
+LIVE_WAIT = 1.0  # seconds that a live source gives the first connection, so as to lose no start
 MOST_CATCH_UP = 0.25  # seconds that a paced stream makes up after a stall; the rest is let go
 
 
@@ -25,6 +27,7 @@ def produce(
     simulated: waits for an estimator, and from then on is a live source in real time.
     paced, fast: lose nothing, in real time or flat out. RunError if the connection broke.
     """
+    wait_at_gate(stop)
     kind = LiveSender if mode in ("live", "simulated") else LosslessSender
     with kind(settings, stop) as sender:
         if mode in ("simulated", "paced"):
@@ -41,7 +44,7 @@ def _in_real_time(frames: Iterable[Frames], stop: threading.Event) -> Iterator[F
     """Each group when its last sample would have been heard. A gap takes no time."""
     due = time.monotonic()
     for group in frames:
-        due += len(group.bins) * group.layout.hop / group.layout.rate
+        due += seconds_of(group)
         due = max(due, time.monotonic() - MOST_CATCH_UP)
         stop.wait(due - time.monotonic())
         yield group

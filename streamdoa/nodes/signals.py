@@ -14,11 +14,11 @@ PARENT_CHECK = 0.25  # seconds between looks at whether the parent still lives
 _FLUSH_WAIT = 0.1  # seconds: flushing blocks if the reader of stdout is stuck
 
 
-def stop_on_signals(patience: float = PATIENCE) -> threading.Event:
+def stop_on_signals(patience: float = PATIENCE, *, code: int = 0) -> threading.Event:
     """An event that SIGINT, SIGTERM or the death of the supervisor sets.
 
     A process that is still there `patience` seconds later, stuck in a driver or on a full pipe,
-    exits with 0 regardless. Call this from the main thread, before any slow import.
+    exits with `code` regardless. Call this from the main thread, before any slow import.
     """
     stop = threading.Event()
     parent = os.environ.pop(PARENT_VARIABLE, None)
@@ -37,7 +37,7 @@ def stop_on_signals(patience: float = PATIENCE) -> threading.Event:
                     break
         stop.set()
         time.sleep(patience)
-        threading.Timer(_FLUSH_WAIT, os._exit, [0]).start()
+        threading.Timer(_FLUSH_WAIT, os._exit, [code]).start()
         with contextlib.suppress(OSError, ValueError):
             sys.stdout.flush()
 

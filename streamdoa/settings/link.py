@@ -55,7 +55,7 @@ class ClientSettings(Settings):
 
 class SendSettings(ClientSettings):
     to: Endpoint = setting(FRAMES_ENDPOINT, "Where the estimator takes frames.", unit="EP")
-    stream: StreamName = setting("default", "What reports call this array.", unit="NAME")
+    stream: StreamName = setting("array", "What reports call this array.", unit="NAME")
 
 
 class ListenSettings(ClientSettings):

@@ -5,10 +5,19 @@ from typing import Self
 
 from pydantic import model_validator
 
-from streamdoa.settings.base import Settings, setting
+from streamdoa.settings.base import REQUIRED, Settings, setting
 from streamdoa.settings.estimator import EstimatorSettings
-from streamdoa.settings.link import FRAMES_ENDPOINT, REPORTS_ENDPOINT, Endpoint
+from streamdoa.settings.frames import ArraySettings, FrameSettings
+from streamdoa.settings.link import (
+    FRAMES_ENDPOINT,
+    REPORTS_ENDPOINT,
+    Endpoint,
+    SendSettings,
+    StreamName,
+)
 from streamdoa.settings.output import OutputSettings
+from streamdoa.settings.recording import RecordingSettings
+from streamdoa.settings.scene import SceneSettings
 
 MAX_WORKERS = 256
 
@@ -42,7 +51,36 @@ class EstimateSettings(EstimatorSettings, ServerSettings):
     pass
 
 
+class ReplaySettings(SendSettings, RecordingSettings, FrameSettings, ArraySettings):
+    files: list[str] = setting(
+        REQUIRED, "A recording, or its channels in order; - is standard input.", unit="FILE"
+    )
+    fast: bool = setting(False, "Go as fast as the estimator can, not in real time.")
+    # Unlike other producers, a recording has a name of its own.
+    stream: StreamName | None = setting(  # type: ignore[assignment]
+        None, "The name in reports. By default the recording's.", unit="NAME"
+    )
+
+
+class SynthSettings(SendSettings, FrameSettings, SceneSettings):
+    fast: bool = setting(False, "Go as fast as the estimator can, and lose nothing.")
+
+
 class LaunchSettings(OutputSettings, EstimatorSettings):
     """What a command takes that starts a whole pipeline around one producer."""
 
     view: bool = setting(False, "Also serve the live page, on a free port.")
+
+
+class DemoSettings(LaunchSettings):
+    seconds: float | None = setting(None, "Stop after this long.", unit="S", gt=0)
+
+
+class RunSettings(Settings):
+    config: Path = setting(REQUIRED, "A table of settings for each node.", unit="CONFIG.toml")
+
+
+class KeysSettings(Settings):
+    names: list[Path] = setting(
+        REQUIRED, "Whose keys they are, such as keys/estimator or keys/porch.", unit="NAME"
+    )

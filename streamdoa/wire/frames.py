@@ -1,27 +1,21 @@
-"""Frames on the wire: a msgpack header, then the bins.
-
-Reading a header needs no NumPy, so the process that only routes messages stays light.
-"""
-
-from __future__ import annotations
+"""Frames on the wire: a msgpack header, then the bins."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from streamdoa import limits
+from streamdoa.arrays.geometry import Array
+from streamdoa.errors import InputError
 from streamdoa.messages import VERSION, Frames, Layout
 from streamdoa.wire.codec import WireError, explain, pack, unpack
 
-if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
-
-BIN_TYPE = "<c8"  # complex64, little-endian
-BIN_BYTES = 8
+BIN = np.dtype("<c8")  # complex64, little-endian
 LARGEST_BIN = 1e18  # its square is still a float32
 LARGEST_NUMBER = 1e15  # above any rate, frequency or time; products of these cannot overflow
 LARGEST_COUNT = 1 << 62
@@ -69,9 +63,7 @@ class FramesHeader(_Header):
     hop: Length
 
     @model_validator(mode="after")
-    def _agrees(self) -> Self:
-        if self.channels is not None and len(self.channels) != len(self.positions):
-            raise ValueError("give one channel for each position")
+    def _rises(self) -> Self:
         if any(low >= high for low, high in pairwise(self.frequencies)):
             raise ValueError("frequencies must rise")
         return self
@@ -79,28 +71,11 @@ class FramesHeader(_Header):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Packet:
-    """A frames message whose header is sound, and whose bins are of the right size."""
+    """A sound frames message, and the parts that it came in."""
 
     header: FramesHeader
-    layout: Layout
-    count: int  # frames
-    payload: bytes
-
-    @property
-    def seconds(self) -> float:
-        """The stream time from this message to the next."""
-        return self.count * self.layout.hop / self.layout.rate
-
-    def frames(self) -> Frames:
-        return Frames(self.layout, self.header.sample, self._bins(), self.header.utc)
-
-    def _bins(self) -> NDArray[np.complex64]:
-        import numpy as np
-
-        bins = np.frombuffer(self.payload, BIN_TYPE).astype(np.complex64)
-        if not np.abs(bins.view(np.float32)).max() <= LARGEST_BIN:
-            raise WireError(f"a bin is not finite, or over {LARGEST_BIN:g}")
-        return bins.reshape(self.count, len(self.layout.positions), -1)
+    frames: Frames
+    parts: Sequence[bytes]
 
 
 _HEADERS: dict[str, type[FramesHeader | Idle | Finish]] = {
@@ -108,6 +83,12 @@ _HEADERS: dict[str, type[FramesHeader | Idle | Finish]] = {
     "idle": Idle,
     "end": Finish,
 }
+_array = lru_cache(limits.MAX_STREAMS)(Array)  # every message repeats its geometry
+
+
+def seconds_of(frames: Frames) -> float:
+    """The stream time from these frames to those that follow."""
+    return (frames.next_sample - frames.sample) / frames.layout.rate
 
 
 def encode_header(
@@ -132,12 +113,12 @@ def encode_frames(
             "frames", stream, run, sample=frames.sample + later, utc=utc, **fields
         )
         bins = frames.bins[first : first + most]
-        messages.append((header, bins.astype(BIN_TYPE, copy=False).tobytes()))
+        messages.append((header, bins.astype(BIN, copy=False).tobytes()))
     return messages
 
 
 def decode(parts: Sequence[bytes]) -> Packet | Idle | Finish:
-    """What a producer sent. Sizes are checked here, and the bins by `Packet.frames`."""
+    """What a producer sent, or WireError."""
     if not 1 <= len(parts) <= 2:
         raise WireError(f"a message has 1 or 2 parts, not {len(parts)}")
     fields = unpack(parts[0])
@@ -158,13 +139,22 @@ def decode(parts: Sequence[bytes]) -> Packet | Idle | Finish:
             f"{len(payload)} bytes are not 1 to {limits.MAX_FRAMES_PER_MESSAGE} complex64 frames "
             f"of {len(layout.positions)} sensors and {len(layout.frequencies)} bins"
         )
-    return Packet(header, layout, count, payload)
+    bins = np.frombuffer(payload, BIN).astype(np.complex64)
+    if not np.abs(bins.view(np.float32)).max() <= LARGEST_BIN:
+        raise WireError(f"a bin is not finite, or over {LARGEST_BIN:g}")
+    bins = bins.reshape(count, len(layout.positions), -1)
+    return Packet(header, Frames(layout, header.sample, bins, header.utc), parts)
 
 
 def _layout(header: FramesHeader) -> Layout:
+    positions = tuple((x, y, z) for x, y, z in header.positions)
+    try:
+        array = _array(positions, channels=tuple(header.channels) if header.channels else None)
+    except InputError as error:
+        raise WireError(str(error)) from None
     return Layout(
-        positions=tuple((x, y, z) for x, y, z in header.positions),
-        channels=tuple(header.channels or range(len(header.positions))),
+        positions=positions,
+        channels=array.sensor_channels,
         speed=header.speed,
         rotation=header.rotation,
         frequencies=tuple(header.frequencies),
@@ -175,4 +165,4 @@ def _layout(header: FramesHeader) -> Layout:
 
 
 def _frame_bytes(layout: Layout) -> int:
-    return len(layout.positions) * len(layout.frequencies) * BIN_BYTES
+    return len(layout.positions) * len(layout.frequencies) * BIN.itemsize

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import threading
 import time
 import uuid
@@ -136,38 +137,37 @@ class LosslessSender(Sender):
         self._frames += len(frames.bins)
 
     def finish(self) -> None:
-        if self._stop.is_set():
+        if self._deliver(self._end(live=False)):
+            padding = [encode_header("idle", *self._names), bytes(PADDING)]
+            arrived = all(self._deliver(padding, persist=False) for _ in range(PADDINGS))
+            self._client.socket.linger = 0 if arrived else round(1000 * GOODBYE)
+        else:
             self._say_goodbye(live=False)
-            return
-        self._deliver(self._end(live=False))
-        for _ in range(PADDINGS):
-            self._deliver([encode_header("idle", *self._names), bytes(PADDING)], only_padding=True)
-        if not self._lost:
-            return
-        self._client.socket.linger = round(1000 * GOODBYE)
-        if not self._stop.is_set():
+        if self._lost and not self._stop.is_set():
             raise RunError(
                 f"frames were lost when the connection to {self._client.endpoint} broke, so the "
                 "reports are incomplete: run this again"
             )
 
-    def _deliver(self, parts: Sequence[bytes], *, only_padding: bool = False) -> None:
-        explain_at: float | None = time.monotonic() + QUIET_WAIT
+    def _deliver(self, parts: Sequence[bytes], *, persist: bool = True) -> bool:
+        """Wait for room and send. Gives up when stopped, or without `persist`, when cut off."""
+        explain_at = time.monotonic() + QUIET_WAIT
         while not self._stop.is_set():
             room = self._has_room()
             self._notice_break()
             if room and self._offer(parts):
                 if self._breaks is None:
                     self._breaks = self._client.breaks
-                return
-            if only_padding and self._lost and not self._client.connected:
-                return
-            if explain_at and self._client.connected and time.monotonic() > explain_at:
-                explain_at = None
+                return True
+            if not persist and self._lost and not self._client.connected:
+                break
+            if self._client.connected and time.monotonic() > explain_at:
+                explain_at = math.inf
                 log.info(
                     "waiting for the estimator at %s, which is busy or has no subscriber",
                     self._client.endpoint,
                 )
+        return False
 
     def _notice_break(self) -> None:
         if self._breaks is not None and self._client.breaks > self._breaks:

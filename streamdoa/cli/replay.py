@@ -1,0 +1,25 @@
+"""`streamdoa replay`"""
+
+from contextlib import suppress
+
+from streamdoa.cli.options import command
+from streamdoa.settings.nodes import ReplaySettings
+
+
+@command(ReplaySettings, arguments=("files",))
+def replay(settings: ReplaySettings) -> None:
+    """Send a recording to an estimator, and lose none of it."""
+    from streamdoa.nodes.signals import stop_on_signals
+
+    stop = stop_on_signals()
+
+    from streamdoa.arrays.load import load_array
+    from streamdoa.nodes.produce import produce
+    from streamdoa.producers.recording import open_recording, stream_name
+    from streamdoa.producers.stft import frames_of
+
+    array = load_array(settings.array)
+    named = settings.model_copy(update={"stream": settings.stream or stream_name(settings.files)})
+    with suppress(InterruptedError), open_recording(settings.files, settings, stop) as recording:
+        frames = frames_of(recording, array, settings)
+        produce(frames, named, mode="fast" if settings.fast else "paced", stop=stop)

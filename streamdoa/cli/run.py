@@ -1,0 +1,61 @@
+"""`streamdoa run`"""
+
+import sys
+from contextlib import chdir
+
+from streamdoa.cli.launcher import arguments
+from streamdoa.cli.options import command
+from streamdoa.errors import InputError
+from streamdoa.settings.config import NodeConfig, read_config
+from streamdoa.settings.link import ListenSettings, host_and_port
+from streamdoa.settings.nodes import EstimateSettings, RunSettings
+
+# A failure of the others is their result, or would come again: a replay that lost frames, say.
+SERVICES = ("capture", "estimate")
+
+
+@command(RunSettings, arguments=("config",))
+def run(settings: RunSettings) -> None:
+    """Start the nodes that a file describes, and restart those that crash."""
+    from streamdoa.nodes.signals import stop_on_signals
+    from streamdoa.nodes.supervisor import SUPERVISOR_PATIENCE, Node, supervise
+
+    stop = stop_on_signals(SUPERVISOR_PATIENCE)
+    configs = read_config(settings.config)
+    nodes = [
+        Node(_command_line(config, configs), config.name, retry=config.kind in SERVICES)
+        for config in configs
+    ]
+    with chdir(settings.config.parent):
+        _check_endpoints(configs)
+        sys.exit(supervise(nodes, stop))
+
+
+def _command_line(config: NodeConfig, configs: list[NodeConfig]) -> list[str]:
+    values = config.settings.model_dump(exclude_unset=True)
+    if isinstance(config.settings, EstimateSettings):
+        own = _place(config.settings.publish)
+        others = (other.settings for other in configs)
+        listening = sum(isinstance(s, ListenSettings) and _place(s.endpoint) == own for s in others)
+        values.setdefault("subscribers", max(listening, 1))
+    return arguments(config.kind, values)
+
+
+def _place(endpoint: str) -> str | int:
+    """Alike for two ways to write one endpoint of this machine."""
+    tcp = host_and_port(endpoint)
+    return tcp[1] if tcp and tcp[0] in ("127.0.0.1", "localhost", "0.0.0.0", "*") else endpoint
+
+
+def _check_endpoints(configs: list[NodeConfig]) -> None:
+    """Refuse a port in use now, or the estimator would be restarted for ever."""
+    from streamdoa.wire.server import check_free
+
+    taken = set()
+    for config in configs:
+        if isinstance(config.settings, EstimateSettings):
+            for endpoint in (config.settings.source, config.settings.publish):
+                if _place(endpoint) in taken:
+                    raise InputError(f"[{config.name}] {endpoint} is taken by another of the nodes")
+                taken.add(_place(endpoint))
+                check_free(endpoint)

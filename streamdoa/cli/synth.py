@@ -1,0 +1,18 @@
+"""`streamdoa synth`"""
+
+from streamdoa.cli.options import command
+from streamdoa.settings.nodes import SynthSettings
+
+
+@command(SynthSettings)
+def synth(settings: SynthSettings) -> None:
+    """Send a synthetic scene to an estimator, as a live array would."""
+    from streamdoa.nodes.signals import stop_on_signals
+
+    stop = stop_on_signals()
+
+    from streamdoa.nodes.produce import produce
+    from streamdoa.producers.synth import synth_frames
+
+    frames = synth_frames(settings, settings)
+    produce(frames, settings, mode="fast" if settings.fast else "simulated", stop=stop)

@@ -1,0 +1,145 @@
+"""One stream's messages as they wait for a worker, and what gives when a live one falls behind."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from streamdoa.nodes.estimate.jobs import Job
+from streamdoa.wire.frames import Packet, seconds_of
+
+# Seconds of lag. The second leaves an update time to finish within half a second.
+HURRY_LAG = 0.1
+SKIP_LAG = 0.25
+HURRY_FOR = 1.0  # seconds after the last sign of overload, so that skipping does not hide it
+# Time that a worker spends on starting up is no overload, and is excused. The excuse wears off
+# at this many seconds a second, so a stream keeps all its audio if it is catching up.
+CATCH_UP = 0.5
+SLOW_START = 4.0  # seconds: loading kernels takes less, compiling them more
+MAX_QUEUE_BYTES = 64 << 20  # a minute of eight microphones, to outlast a compile
+MAX_WARNINGS = 4  # waiting for one job
+CLOCK_DRIFT = 1e-3  # ten times what two crystals differ by
+CLOCK_STEP = 2.0  # seconds: messages that stay late for this long show a new route, not a backlog
+
+
+@dataclass(frozen=True, slots=True)
+class _Waiting:
+    parts: Sequence[bytes] = ()
+    born: float | None = None  # when a live message was sent, on our clock
+    seconds: float = 0.0  # of stream time
+    end: str | None = None
+    sent: int = 0
+
+
+class Transit:
+    """How much longer than the quickest a message took to arrive.
+
+    The producer's clock is compared only with itself, so what it reads does not matter.
+    """
+
+    def __init__(self) -> None:
+        self._quickest = math.inf
+        self._last = 0.0
+        self._late_since: float | None = None
+
+    def delay(self, clock: float, now: float) -> float:
+        offset = now - clock
+        self._quickest = min(self._quickest + CLOCK_DRIFT * (now - self._last), offset)
+        self._last = now
+        if offset - self._quickest < HURRY_LAG:
+            self._late_since = None
+        elif self._late_since is None:
+            self._late_since = now
+        elif now - self._late_since > CLOCK_STEP:
+            self._quickest, self._late_since = offset, None
+        return offset - self._quickest
+
+
+class StreamQueue:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.live = False
+        self.rejected = 0
+        self._waiting: deque[_Waiting] = deque()
+        self._bytes = 0
+        self._warnings: list[str] = []
+        self._transit = Transit()
+        self._from_start = True
+        self._excused_until = -math.inf
+        self._hurry_until = -math.inf
+
+    def __len__(self) -> int:
+        return len(self._waiting)
+
+    def begin(self, packet: Packet) -> None:
+        """A new run follows whatever is waiting."""
+        self._transit, self._from_start = Transit(), packet.frames.sample == 0
+
+    def add(self, packet: Packet, now: float) -> None:
+        self.live, clock = packet.header.live, packet.header.clock
+        born = now if clock is None else now - self._transit.delay(clock, now)
+        seconds = seconds_of(packet.frames)
+        self._waiting.append(_Waiting(packet.parts, born if self.live else None, seconds))
+        self._bytes += sum(map(len, packet.parts))
+        while self._bytes > MAX_QUEUE_BYTES and self._waiting[0].born is not None:
+            self._pop()  # the estimator counts the gap
+
+    def end(self, reason: str, sent: int = 0) -> None:
+        self._waiting.append(_Waiting(end=reason, sent=sent))
+
+    def warn(self, warning: str) -> None:
+        if len(self._warnings) < MAX_WARNINGS:
+            self._warnings.append(warning)
+
+    def excuse(self, seconds: float, now: float) -> None:
+        self._excused_until = max(self._excused_until, now) + seconds / CATCH_UP
+
+    def worker_is_ready(self, now: float) -> None:
+        """Keep what came in the meantime, unless this is a quick restart in mid-stream."""
+        if not self._waiting or (born := self._waiting[0].born) is None:
+            return
+        if self._from_start or now - born > SLOW_START:
+            self.excuse(now - born, now)
+        else:
+            while self._fresher_waits():
+                self._pop()
+
+    def next_job(self, now: float, *, spectra: bool) -> Job:
+        """The oldest message; or if that is stale, the newest."""
+        allowed = CATCH_UP * max(self._excused_until - now, 0)
+        shed: list[_Waiting] = []
+        if self._lag(now) > allowed + HURRY_LAG:
+            self._hurry_until = now + HURRY_FOR
+        if self._lag(now) > allowed + SKIP_LAG:
+            while self._fresher_waits():
+                shed.append(self._pop())
+        # Even the newest may have been held up so long that fresher ones are on their way.
+        stale = self._lag(now) > allowed + SKIP_LAG + self._waiting[0].seconds
+        chosen = self._pop()
+        if stale:
+            shed.append(chosen)
+        warnings, self._warnings = self._warnings, []
+        return Job(
+            self.name,
+            shed=[(message.parts[0], len(message.parts[1])) for message in shed],
+            parts=() if stale else chosen.parts,
+            end=chosen.end,
+            sent=chosen.sent,
+            hurry=chosen.born is not None and now < self._hurry_until,
+            lag=None if stale or chosen.born is None else now - chosen.born,
+            rejected=self.rejected,
+            warnings=warnings,
+            spectra=spectra,
+        )
+
+    def _lag(self, now: float) -> float:
+        born = self._waiting[0].born
+        return 0.0 if born is None else now - born
+
+    def _fresher_waits(self) -> bool:
+        return len(self) > 1 and None not in (self._waiting[0].born, self._waiting[1].born)
+
+    def _pop(self) -> _Waiting:
+        oldest = self._waiting.popleft()
+        self._bytes -= sum(map(len, oldest.parts))
+        return oldest

@@ -1,0 +1,91 @@
+"""The file that `streamdoa run` reads: a table of settings for each node."""
+
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, get_origin
+
+from streamdoa.errors import InputError, unknown
+from streamdoa.settings.base import Settings
+from streamdoa.settings.capture import CaptureSettings
+from streamdoa.settings.nodes import EstimateSettings, ReplaySettings, SynthSettings
+from streamdoa.settings.output import SubscribeSettings
+from streamdoa.settings.view import ViewSettings
+from streamdoa.text import read_text
+
+CONFIG_VERSION = 1
+MAX_NODES = 512
+KINDS: dict[str, type[Settings]] = {
+    "capture": CaptureSettings,
+    "replay": ReplaySettings,
+    "synth": SynthSettings,
+    "estimate": EstimateSettings,
+    "subscribe": SubscribeSettings,
+    "view": ViewSettings,
+}
+
+
+@dataclass(frozen=True)
+class NodeConfig:
+    kind: str
+    name: str  # the kind, numbered if there are several
+    settings: Settings
+
+
+def read_config(path: Path) -> list[NodeConfig]:
+    text = read_text(path)
+    try:
+        return parse_config(text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_config(text: str) -> list[NodeConfig]:
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not TOML: {error}") from None
+    tables = _normalised(document)
+    if (version := tables.pop("version", CONFIG_VERSION)) != CONFIG_VERSION:
+        raise InputError(f"version = {version!r}, but this streamdoa reads {CONFIG_VERSION}")
+    nodes = [node for kind, value in tables.items() for node in _nodes(kind, value)]
+    if not 0 < len(nodes) <= MAX_NODES:
+        raise InputError(f"describe 1 to {MAX_NODES} nodes, in tables such as [estimate]")
+    return nodes
+
+
+def _nodes(kind: str, value: Any) -> Iterator[NodeConfig]:
+    tables = value if isinstance(value, list) else [value]
+    if not all(isinstance(table, dict) for table in tables):
+        raise InputError(
+            f"{kind} = {value!r}: put settings under a node's table, such as [estimate]"
+        )
+    if kind not in KINDS:
+        raise unknown("node", kind, KINDS)
+    for number, table in enumerate(tables, 1):
+        name = f"{kind} {number}" if len(tables) > 1 else kind
+        try:
+            yield NodeConfig(kind, name, KINDS[kind].parse(_listed(_normalised(table), kind)))
+        except InputError as error:
+            raise InputError(f"[{name}] {error}") from None
+
+
+def _normalised(table: dict[str, Any]) -> dict[str, Any]:
+    """Keys in any letter case, and spelt as flags are."""
+    result = {}
+    for key, value in table.items():
+        if (name := key.lower().replace("-", "_")) in result:
+            raise InputError(f"{name} is given twice; for several nodes of a kind, write [[kind]]")
+        items = value if isinstance(value, list) else [value]
+        if any(isinstance(item, str) and "\0" in item for item in items):
+            raise InputError(f"{name} holds a null character, which no command line can")
+        result[name] = value
+    return result
+
+
+def _listed(table: dict[str, Any], kind: str) -> dict[str, Any]:
+    """One file needs no list around it."""
+    fields = KINDS[kind].model_fields
+    lists = {name for name in fields if get_origin(fields[name].annotation) is list}
+    return {k: [v] if k in lists and isinstance(v, str) else v for k, v in table.items()}

@@ -1,0 +1,130 @@
+"""The estimator's two sockets, and who may connect to them."""
+
+import contextlib
+import errno
+import ipaddress
+import logging
+import os
+import socket
+from pathlib import Path
+from typing import Self
+
+import zmq
+
+from streamdoa.errors import InputError, RunError
+from streamdoa.limits import MAX_MESSAGE_BYTES
+from streamdoa.settings.link import host_and_port
+from streamdoa.settings.nodes import ServerSettings
+from streamdoa.wire.keys import read_allowed, read_secret
+from streamdoa.wire.sockets import (
+    FRAMES_BUFFER,
+    FRAMES_QUEUE,
+    Context,
+    Socket,
+    Warner,
+    make_socket,
+    take,
+)
+
+# ZeroMQ hangs up on a part this large, unread. Below it we can still count what is too large.
+HANG_UP_BYTES = 8 * MAX_MESSAGE_BYTES
+MAX_SUBSCRIPTION_BYTES = 4096
+REPORTS_QUEUE = 50_000  # for each subscriber; a slower one loses the newest, and slows nobody
+FLUSH = 500  # milliseconds that the last reports may take to leave
+_ZAP = "inproc://zeromq.zap.01"  # where ZeroMQ asks whether to let a client in
+
+log = logging.getLogger(__name__)
+
+
+class Server:
+    def __init__(self, settings: ServerSettings) -> None:
+        secret = read_secret(settings.key) if settings.key else None
+        self._allowed = read_allowed(settings.allow)
+        self._warn = Warner()
+        self._context: Context = zmq.Context()
+        self.door = make_socket(self._context, zmq.REP, _ZAP, {})
+        self.door.bind(_ZAP)
+        self.frames = make_socket(
+            self._context,
+            zmq.PULL,
+            settings.source,
+            {zmq.RCVHWM: FRAMES_QUEUE, zmq.RCVBUF: FRAMES_BUFFER, zmq.MAXMSGSIZE: HANG_UP_BYTES},
+        )
+        self.reports = make_socket(
+            self._context,
+            zmq.XPUB,
+            settings.publish,
+            {
+                zmq.SNDHWM: REPORTS_QUEUE,
+                zmq.XPUB_VERBOSER: 1,  # tell of every subscriber, not only the first and the last
+                zmq.MAXMSGSIZE: MAX_SUBSCRIPTION_BYTES,
+                zmq.LINGER: FLUSH,
+            },
+        )
+        try:
+            _bind(self.frames, settings.source, secret, "frames carry intelligible audio")
+            _bind(self.reports, settings.publish, secret, "reports tell where people are")
+        except (InputError, RunError):
+            self._context.destroy()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._context.destroy()
+
+    def answer_door(self) -> None:
+        """Let in the clients whose keys are allowed."""
+        while (request := take(self.door)) is not None:
+            version, number, _, address, *_, key = request
+            if key not in self._allowed:
+                self._warn("key", f"refused a client at {address.decode()}: its key is not allowed")
+            code = b"200" if key in self._allowed else b"400"
+            self.door.send_multipart([version, number, code, b"", b"", b""])
+
+
+def check_free(endpoint: str) -> None:
+    """Refuse an endpoint that something else holds."""
+    if tcp := host_and_port(endpoint):
+        host, port = "" if tcp[0] == "*" else tcp[0], tcp[1]
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        try:
+            socket.create_server((host, port), family=family).close()
+        except (OSError, UnicodeError) as error:
+            if getattr(error, "errno", None) == errno.EADDRINUSE:
+                raise _in_use(endpoint) from None
+        return
+    # ZeroMQ deletes whatever is at an ipc path, be it a file or another estimator's socket.
+    path = Path(endpoint.removeprefix("ipc://"))
+    if os.path.lexists(path) and not path.is_socket():
+        raise InputError(f"cannot bind {endpoint}: {path} is not a socket; choose another path")
+    with socket.socket(socket.AF_UNIX) as probe, contextlib.suppress(OSError):
+        probe.connect(str(path))
+        raise _in_use(endpoint)
+
+
+def _bind(link: Socket, endpoint: str, secret: bytes | None, at_stake: str) -> None:
+    if secret:
+        link.curve_secretkey, link.curve_server, link.zap_domain = secret, True, b"streamdoa"
+    check_free(endpoint)
+    try:
+        link.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
+    except zmq.ZMQError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise _in_use(endpoint) from None
+        raise InputError(
+            f"cannot bind {endpoint}: {os.strerror(error.errno or 0).lower()}; "
+            "give an address of this machine (0.0.0.0 for all), or a path that you may write"
+        ) from None
+    bound = host_and_port(link.getsockopt_string(zmq.LAST_ENDPOINT))
+    if not secret and bound and not ipaddress.ip_address(bound[0]).is_loopback:
+        log.warning(
+            "%s is open to the network without keys, and %s: see `streamdoa keys --help`",
+            endpoint,
+            at_stake,
+        )
+
+
+def _in_use(endpoint: str) -> RunError:
+    return RunError(f"{endpoint} is already in use: stop what is running there, or choose another")
