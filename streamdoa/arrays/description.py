@@ -13,6 +13,7 @@ from streamdoa.errors import InputError, unknown
 from streamdoa.settings.base import Settings
 
 FARTHEST = 1e9  # in any unit: beyond every map grid, and far from overflow when squared
+SMALLEST = 1e-6  # metres across, and metres a second: far from underflow
 
 Coordinate = Annotated[float, Field(ge=-FARTHEST, le=FARTHEST)]
 
@@ -23,7 +24,7 @@ class Description(Settings):
     units: str = "m"
     latlon: list[list[Coordinate]] = Field(default_factory=list)
     channels: tuple[StrictInt, ...] | None = None
-    speed: StrictFloat = SPEED_OF_SOUND
+    speed: StrictFloat = Field(SPEED_OF_SOUND, ge=SMALLEST)
     rotation: StrictFloat = 0.0
 
 
@@ -46,7 +47,10 @@ def make_array(values: Mapping[str, Any]) -> Array:
         raise InputError("`latlon` must have a row of latitude and longitude for each sensor")
     else:
         metres = east_north_up(np.array(as_points(given.latlon)) * (1, 1, scale))
-    return Array(as_points(metres), given.speed, given.channels, given.rotation)
+    array = Array(as_points(metres), given.speed, given.channels, given.rotation)
+    if array.aperture < SMALLEST:
+        raise InputError(f"the array is only {array.aperture:g} m across: check its units")
+    return array
 
 
 def read_toml(text: str) -> dict[str, Any]:

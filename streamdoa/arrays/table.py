@@ -23,7 +23,10 @@ HEADINGS = {
     }.items()
     for heading in headings
 }
-LABELS = {"", "id", "index", "no", "number", "name", "mic", "microphone", "sensor", "station"}
+FILLERS = {"mic", "microphone", "sensor", "station", "pos", "position", "coordinate", "in"}
+LABELS = {"", "id", "index", "no", "number", "name"}  # once the fillers are dropped
+SUMMARIES = {"total", "sum", "mean", "average"}  # rows that a spreadsheet adds
+COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|```)\s*")  # but not a cell such as #REF!
 DEGREES = {"deg", "degrees"}
 NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
 
@@ -31,6 +34,7 @@ NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.ASCII | re.I
 class Row(NamedTuple):
     line: int
     cells: list[str]
+    comment: bool  # which may still hold the headings, as NumPy writes them
 
     @property
     def numeric(self) -> bool:
@@ -46,7 +50,7 @@ def read_table(text: str) -> dict[str, Any]:
     """The keys of an array file, from a row for each sensor under optional headings."""
     rows = _rows(text)
     heading = next((row for row in rows if _is_heading(row)), None)
-    rows = [row for row in rows if not row.cells[0].startswith("#")]
+    rows = [row for row in rows if not row.comment and row.cells[0].lower() not in SUMMARIES]
     if heading:
         body = [row for row in rows if row.line > heading.line]
         columns = _named_columns(heading, body)
@@ -69,7 +73,7 @@ def _rows(text: str) -> list[Row]:
     text = text.replace("−", "-").replace("\ufeff", "")
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     # Titles and comments may hold any punctuation, so the last sensor decides.
-    data = [line for _, line in lines if re.search(r"\d", line) and line.lstrip()[0] != "#"]
+    data = [line for _, line in lines if re.search(r"\d", line) and not COMMENT.match(line)]
     if not data:
         raise InputError("no coordinates: give a row of x, y, z for each sensor")
     last = re.sub(r'"[^"]*"', "0", data[-1])
@@ -78,7 +82,8 @@ def _rows(text: str) -> list[Row]:
         delimiter = " "
     rows = []
     for number, line in lines:
-        line = re.sub(r"^\s*#\s*", "#", line)
+        if comment := COMMENT.match(line):
+            line = line[comment.end() :]
         if delimiter == " ":
             line = re.sub(r"\s+([(\[])", r"\1", " ".join(line.split()))  # keeps "x (mm)" whole
         try:
@@ -89,13 +94,14 @@ def _rows(text: str) -> list[Row]:
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            rows.append(Row(number, cells))
+            rows.append(Row(number, cells, bool(comment)))
     return rows
 
 
 def _name_and_unit(cell: str) -> tuple[str, str]:
-    """Takes apart "X (mm)", "x_mm", "x in mm" and "x/mm"."""
-    name, *unit = [word for word in re.findall(r"[^\W_]+", cell.lower()) if word != "in"] or [""]
+    """Takes apart "X (mm)", "x_mm", "x in mm" and "mic x/mm"."""
+    words = re.findall(r"[^\W_]+", cell.lower())
+    name, *unit = [word for word in words if word not in FILLERS] or [""]
     return name, " ".join(unit)
 
 
@@ -135,6 +141,9 @@ def _named_columns(heading: Row, body: list[Row]) -> dict[str, Column]:
         raise InputError(
             f"line {heading.line}: head the columns either x, y, z or latitude, longitude, height"
         )
+    units = {_name_and_unit(heading.cells[columns[a].position])[1] for a in "xyz" if a in columns}
+    if "" in units and units - {"", "m"}:
+        raise InputError(f"line {heading.line}: give the unit in the heading of every coordinate")
     for row in body:
         if len(row.cells) > len(heading.cells):
             raise InputError(
@@ -151,7 +160,7 @@ def _unnamed_columns(rows: list[Row]) -> tuple[list[Row], dict[str, Column]]:
         raise InputError("no coordinates: give a row of x, y, z for each sensor")
     body, width = rows[start:], len(rows[start].cells)
     if start and len(rows[start - 1].cells) == width > 1:
-        cell = next((c for c in rows[start - 1].cells if c.lower() not in LABELS), "")
+        cell = next((c for c in rows[start - 1].cells if _name_and_unit(c)[0] not in LABELS), "")
         raise unknown("column", cell, HEADINGS)
     for row in body:
         if len(row.cells) != width:

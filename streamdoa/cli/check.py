@@ -29,7 +29,7 @@ def check(settings: CheckSettings) -> None:
     """
     from streamdoa.nodes.signals import stop_on_signals
 
-    stop = stop_on_signals()
+    stop = stop_on_signals(code=1)
 
     from streamdoa.arrays.load import load_array
     from streamdoa.producers.capture.portaudio import Stopped

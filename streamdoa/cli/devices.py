@@ -29,7 +29,8 @@ def devices(settings: Settings) -> None:
             return
         rows = [("#", "NAME", "HOST API", "CHANNELS", "RATE", "PRESETS THAT FIT")]
         for device in inputs:
-            fitting = ", ".join(preset.name for preset in fitting_presets(device)) or "-"
+            fitting = ", ".join(preset.name for preset in fitting_presets(device))
+            fitting = fitting or ("any, if the board is behind it" if device.flexible else "-")
             channels = f"up to {device.channels}" if device.flexible else str(device.channels)
             name, rate = printable(device.name), f"{device.rate:g}"
             rows.append((str(device.index), name, device.host, channels, rate, fitting))

@@ -8,6 +8,7 @@ from pydantic import field_validator
 from streamdoa.settings.base import setting
 from streamdoa.settings.frames import ArraySettings, FrameSettings
 from streamdoa.settings.link import SendSettings
+from streamdoa.settings.nodes import LaunchSettings
 from streamdoa.settings.recording import MAX_CHANNELS, RecordingSettings
 
 CHECK_SECONDS = 6.0  # of live sound for each direction: time to walk there, and to say a sentence
@@ -40,7 +41,11 @@ class LiveSettings(FrameSettings, DeviceSettings):
 
 
 class CaptureSettings(SendSettings, LiveSettings):
-    pass
+    """What `capture` takes."""
+
+
+class LivePipelineSettings(LaunchSettings, LiveSettings):
+    """What `listen` takes."""
 
 
 class CheckSettings(RecordingSettings, FrameSettings, DeviceSettings):

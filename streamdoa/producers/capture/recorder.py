@@ -2,7 +2,6 @@
 
 import logging
 import queue
-import struct
 import threading
 from contextlib import suppress
 from pathlib import Path
@@ -10,18 +9,15 @@ from pathlib import Path
 from streamdoa.errors import InputError
 from streamdoa.producers.gaps import gaps_path, note_gap
 from streamdoa.producers.source import Block
+from streamdoa.producers.wav_header import HEADER, SAMPLE_BYTES, wav_header
 
 log = logging.getLogger(__name__)
 
-BACKLOG = 1500  # blocks, some 30 s, that wait for a slow disk before the recording gets a gap
+BACKLOG = 1500  # blocks, 15 to 30 s, that wait for a slow disk before the recording gets a gap
 CLOSING = 1.0  # seconds that the disk is given at the end, so that Ctrl-C stays prompt
-SAMPLE_BYTES = 4  # float32, exactly what the tracker saw
-IEEE_FLOAT = 3  # WAV's number for that
-TOO_BIG = 0xFFFFFFFF  # in a 32-bit size: see the ds64 chunk
-HEADER = struct.Struct("<4sI4s 4sIQQQI 4sIHHIIHHH 4sII 4sI")  # RIFF, ds64, fmt, fact, data
 
 
-def check_new(path: Path) -> None:
+def _check_new(path: Path) -> None:
     """Refuse a path that a recording should not be written to."""
     if path.suffix.lower() != ".wav":
         raise InputError(f"recordings are WAV files: give {path} a name that ends in .wav")
@@ -34,7 +30,7 @@ class Recorder:
     """Records on a thread of its own, so that a slow or full disk never holds up tracking."""
 
     def __init__(self, path: Path, rate: int, channels: int) -> None:
-        check_new(path)
+        _check_new(path)
         try:
             self._file = path.open("xb")
         except OSError as error:
@@ -87,20 +83,5 @@ class Recorder:
         self._file.write(block.samples.astype("<f4", copy=False).tobytes())
         self._file.seek(0)  # flushes, so the header never promises more than is there
         self._length = block.sample + len(block.samples)
-        self._file.write(_header(self._length, self._rate, self._channels))
+        self._file.write(wav_header(self._length, self._rate, self._channels))
         self._file.flush()
-
-
-def _header(length: int, rate: int, channels: int) -> bytes:
-    """Plain WAV with room to spare, which turns into RF64 on passing 4 GiB."""
-    stride = channels * SAMPLE_BYTES
-    data = length * stride
-    riff = HEADER.size - 8 + data
-    big = riff >= TOO_BIG
-    return HEADER.pack(
-        *((b"RF64", TOO_BIG, b"WAVE") if big else (b"RIFF", riff, b"WAVE")),
-        *((b"ds64", 28, riff, data, length, 0) if big else (b"JUNK", 28, 0, 0, 0, 0)),
-        *(b"fmt ", 18, IEEE_FLOAT, channels, rate, rate * stride, stride, 8 * SAMPLE_BYTES, 0),
-        *(b"fact", 4, TOO_BIG if big else length),
-        *(b"data", TOO_BIG if big else data),
-    )

@@ -17,7 +17,7 @@ import msgpack
 # Seconds of buffer that the driver is asked for. It hands over about a quarter of that at a time,
 # so sound arrives promptly, yet a busy machine has some slack.
 LATENCY = 0.08
-BACKLOG = 1000  # blocks, some 20 s, that wait for a stalled reader before any is dropped
+BACKLOG = 1000  # blocks, 10 to 20 s, that wait for a stalled reader before any is dropped
 
 
 class Worker:

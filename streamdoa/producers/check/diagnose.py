@@ -135,8 +135,8 @@ def _geometry(
         height = "" if elevation is None else f", elevation {round(elevation)}°"
         yield Finding(
             "note",
-            f"The clearest sound came from azimuth {round(azimuth) % 360}°{height}. A turned or mirrored "
-            "array fits the delays just as well: settle that with --known 0 --known 90.",
+            f"The clearest sound came from azimuth {round(azimuth) % 360}°{height}. A turned or "
+            "mirrored array fits the delays just as well: settle that with --known 0 --known 90.",
         )
     elif missing := [azimuth for part, azimuth in enumerate(known) if part not in parts]:
         yield Finding("note", f"No clear sound in the part from {missing[0]:g}°. {BROADBAND}")
@@ -153,7 +153,7 @@ def _fit(
     measured = measured[np.linalg.norm(measured, axis=1) > TELLING * full_size(leads)]
     if len(measured) < FEWEST_MOMENTS:
         text = "Sound reached all microphones almost at once, which fits any order."
-        return Finding("note", f"{text} Check the units of the positions. {BROADBAND}"), present
+        return Finding("note", f"{text} Check the units. {BROADBAND}"), present
     size = float(np.median(np.linalg.norm(directions_of(measured, leads), axis=1)))
     wrong_size = size > LONGEST or (leads.shape[1] == 3 and size < SHORTEST)
     if wrong_size and misfit(measured, leads, longest=np.inf) <= FITS:
