@@ -1,7 +1,6 @@
 """What a command prints: tracks in the chosen format, and on the log what went wrong."""
 
 import logging
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
@@ -22,12 +21,18 @@ def open_output(settings: OutputSettings, file: TextIO, *, live: bool) -> Iterat
     With `live`, each report is flushed as it comes, and a table on a terminal is redrawn in
     place. Without, the text depends on the reports alone, and a table ends with a summary.
     """
-    if live and settings.format == "table" and file.isatty() and os.environ.get("TERM") != "dumb":
+    if live and settings.format == "table" and file.isatty():
+        from rich.console import Console
+
+        from streamdoa.sinks.screen import redrawing
         from streamdoa.sinks.terminal import Terminal
 
-        with Terminal(file, back=settings.back_azimuth) as terminal:
-            yield Warned(terminal, settings)
-        return
+        console = Console(file=file)
+        if not (console.is_dumb_terminal or console.legacy_windows):
+            terminal = Terminal(console, back=settings.back_azimuth)
+            with redrawing(console, terminal.picture):
+                yield Warned(terminal, settings)
+            return
     yield Warned(_Lines(settings, file, live=live), settings)
     file.flush()
 

@@ -1,13 +1,9 @@
 """The live view on a terminal: for each stream a bearing strip, its tracks and its sensors."""
 
-import sys
 from dataclasses import dataclass, field
 from statistics import median
-from types import TracebackType
-from typing import Self, TextIO
 
-from rich.console import Console, Group
-from rich.live import Live
+from rich.console import Console
 from rich.text import Text
 
 from streamdoa.limits import MAX_STREAMS
@@ -16,7 +12,6 @@ from streamdoa.sinks.base import axis, bearing, clock
 from streamdoa.sinks.pulse import Pulse
 from streamdoa.text import printable
 
-REDRAWS = 8  # a second: lively, and light enough for SSH
 CELLS = 73  # across the strip: 5° each on a circle, and room for the end labels in 80 columns
 MARGIN = 2  # columns left of the strip
 TRACK_ROWS = 3  # at least, so that the lines below stay put as tracks come and go
@@ -39,29 +34,15 @@ class _Stream:
 
 
 class Terminal:
-    """A sink that is redrawn in place, by a thread of its own, while it is entered."""
+    """A sink that can be asked for its `picture` at any time, from any thread."""
 
     types = frozenset(REPORT_TYPES)
 
-    def __init__(self, file: TextIO, *, back: bool) -> None:
+    def __init__(self, console: Console, *, back: bool) -> None:
         self._back = back
         self._streams: dict[str, _Stream] = {}
         self._connected = False
-        self._console = Console(file=file, highlight=False, markup=False, emoji=False)
-        self._live = Live(
-            console=self._console,
-            get_renderable=self._render,
-            refresh_per_second=REDRAWS,
-            redirect_stdout=False,
-            redirect_stderr=sys.stderr.isatty(),
-        )
-
-    def __enter__(self) -> Self:
-        self._live.start()
-        return self
-
-    def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
-        self._live.stop()
+        self._console = console
 
     def write(self, report: Report) -> None:
         self._connected = True
@@ -76,19 +57,18 @@ class Terminal:
         if not isinstance(report, End):
             setattr(stream, report.type, report)
 
-    def _render(self) -> Group:
+    def picture(self, rows: int) -> list[Text]:
         streams = sorted(self._streams.copy().items())
         lines = [line for name, stream in streams for line in (*self._panel(name, stream), Text())]
         lines = lines[:-1]
-        if len(streams) > 1 and len(lines) >= self._console.height:
+        if len(streams) > 1 and len(lines) > rows:
             lines = [self._brief(name, stream) for name, stream in streams]
         if not streams:
             lines = [Text(f"waiting for {'a stream' if self._connected else 'the estimator'}")]
-        for line in lines:
-            if self._console.options.ascii_only:
+        if self._console.options.ascii_only:
+            for line in lines:
                 line.plain = line.plain.translate(TO_ASCII).encode("ascii", "replace").decode()
-            line.no_wrap, line.overflow = True, "crop"
-        return Group(*lines)
+        return lines
 
     def _panel(self, name: str, stream: _Stream) -> list[Text]:
         tracks = stream.tracks.tracks if stream.tracks else ()

@@ -1,15 +1,16 @@
 import json
 import os
-import pty
 import signal
+import subprocess
 import sys
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
 from streamdoa.messages import End, Status
 from tests.sinks.script import publishing, spectrum, started, status, track, tracks
-from tests.support import COMMAND, wait_until
+from tests.support import COMMAND, program, wait_until
 
 
 @contextmanager
@@ -78,22 +79,28 @@ def test_a_signal_ends_it_with_0_and_whole_lines(number):
     assert (process.returncode, lines[-1], said) == (0, "", "")
 
 
-def test_a_terminal_gets_the_live_view_and_its_cursor_back():
-    screen, device = pty.openpty()
-    os.set_blocking(screen, False)
-    seen = bytearray()
+def test_on_a_terminal_the_live_view_spares_what_other_nodes_say(tmp_path):
+    tmux = [program("tmux"), "-u", "-f", os.devnull, "-S", tmp_path / "tmux"]
 
-    def shows(text):
-        with suppress(OSError):
-            seen.extend(os.read(screen, 1 << 16))
-        return text.encode() in seen
+    def ask(*words):
+        return subprocess.check_output([*tmux, *words], encoding="utf-8")
 
-    environment = os.environ | {"TERM": "xterm", "COLUMNS": "80", "PYTHONUTF8": "1"}
-    with subscribed(types=4, stdout=device, env=environment) as (publisher, process):
-        publisher.send(tracks(0, track(40.0)), spectrum(0, {40: 1}))
-        wait_until(lambda: shows("▲1"), what="the mark")
-        process.send_signal(signal.SIGINT)
-        wait_until(lambda: shows("\x1b[?25h"), what="the cursor")
-        assert process.wait(60) == 0
-    os.close(screen)
-    os.close(device)
+    def screen_with(text):
+        return wait_until(lambda: text in (seen := ask("capture-pane", "-p")) and seen, what=text)
+
+    with publishing() as publisher:
+        ask(
+            "new", "-d", "-x80", "-y24", "-ePYTHONUTF8=1", *COMMAND, "subscribe", publisher.endpoint
+        )
+        try:
+            publisher.await_subscriber(4)
+            publisher.send(tracks(0, track(40.0)), spectrum(0, {40: 1}))
+            screen_with("▲1")
+            Path(ask("display", "-p", "#{pane_tty}").strip()).write_text("device unplugged\n")
+            publisher.send(status(warnings=("channel 2 is silent",)), tracks(1, track(90.0, 2)))
+            lines = [line for line in screen_with("▲2").splitlines() if line]
+        finally:
+            ask("kill-server")
+    assert lines[:2] == ["device unplugged", "streamdoa: warning: desk: channel 2 is silent"]
+    assert lines[2].startswith("desk ")
+    assert "▲1" not in "".join(lines)

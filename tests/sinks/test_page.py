@@ -1,7 +1,6 @@
 """The page, in a real browser."""
 
 import math
-import socket
 import subprocess
 from contextlib import ExitStack
 from dataclasses import replace
@@ -10,6 +9,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from streamdoa.cli.launcher import free_endpoints
 from streamdoa.messages import End
 from tests.sinks.script import publishing, spectrum, started, status, track, tracks, viewing
 from tests.support import apart, program, wait_until
@@ -69,12 +69,6 @@ def darkest(page, chart):
     column = page.evaluate(COLUMN, [chart, 50])
     rows = [row for row, value in enumerate(column) if value == min(column)]
     return 1 - (sum(rows) / len(rows) + 0.5) / len(column)
-
-
-def free_endpoints(count):
-    with ExitStack() as stack:
-        probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [f"tcp://127.0.0.1:{probe.getsockname()[1]}" for probe in probes]
 
 
 def test_a_source_shows_at_its_angle_and_again_after_restarts(page, tmp_path):

@@ -8,6 +8,7 @@ from streamdoa.messages import End
 from streamdoa.settings.output import OutputSettings
 from streamdoa.sinks import pulse
 from streamdoa.sinks.output import open_output
+from streamdoa.sinks.screen import HIDE_CURSOR
 from tests.sinks.script import spectrum, status, track, tracks
 
 COLOUR = re.compile(r"\x1b\[(\d+;)*[349][0-8][;m]")
@@ -37,8 +38,8 @@ def raw(reports, encoding="utf-8", **settings):
 
 def drawn(reports, **options):
     """The lines of the last frame."""
-    last = raw(reports, **options).split("\x1b[2K")[-1]
-    return re.sub(r"\x1b\[[\d;?]*[a-zA-Z]", "", last).splitlines()
+    last = raw(reports, **options).split(HIDE_CURSOR)[-1]
+    return re.sub(r"\x1b\[[\d;?]*[a-zA-Z]", "", last).split("\n")[1:-1]
 
 
 @pytest.mark.parametrize(
