@@ -13,6 +13,8 @@ from streamdoa.text import printable
 
 log = logging.getLogger(__name__)
 
+ENDINGS = {"expired": "the producer fell silent", "refused": "the estimator could not serve it"}
+
 
 @contextmanager
 def open_output(settings: OutputSettings, file: TextIO, *, live: bool) -> Iterator[Sink]:
@@ -77,5 +79,5 @@ def _troubles(report: Status | End) -> Iterator[str]:
         return
     if report.dropped:
         yield f"{report.dropped} of {report.dropped + report.frames} frames never arrived"
-    if report.reason == "expired":
-        yield "the producer fell silent"
+    if report.reason != "finished":
+        yield ENDINGS.get(report.reason, f"the stream ended early: {report.reason}")
