@@ -18,7 +18,7 @@ def batch(settings: BatchSettings) -> None:
     """Run `locate` on many recordings at once, and pick up where an earlier run stopped."""
     from streamdoa.nodes.signals import stop_on_signals
 
-    stop = stop_on_signals(PATIENCE)
+    stop = stop_on_signals(PATIENCE, code=1)
 
     from streamdoa.nodes.batch import plan_jobs, run_jobs
 

@@ -11,6 +11,7 @@ from streamdoa.messages import Tracks
 from streamdoa.settings.locate import LocateSettings
 from streamdoa.sinks.base import Sink
 
+PLOTTING = 10.0  # seconds after a signal in which the plot must be saved
 LONG = 30.0  # seconds: a shorter recording is done before a progress bar could be read
 
 
@@ -26,9 +27,9 @@ def locate(settings: LocateSettings) -> None:
 
 
 def _print_tracks(settings: LocateSettings) -> None:
-    from streamdoa.nodes.signals import stop_on_signals
+    from streamdoa.nodes.signals import PATIENCE, stop_on_signals
 
-    stop = stop_on_signals()
+    stop = stop_on_signals(PLOTTING if settings.plot else PATIENCE, code=1)
 
     from streamdoa.api.locate import Analysis
     from streamdoa.arrays.load import load_array

@@ -37,7 +37,8 @@ def run_jobs(
             stack.callback(_tidy, running)
             cluster = stack.enter_context(_start(dask, settings.workers, len(jobs)))
             client = stack.enter_context(dask.Client(cluster, set_as_default=False))
-        waiting, ended = iter(jobs), dask.as_completed(loop=client.loop)
+        waiting = iter(jobs)
+        ended = dask.as_completed(loop=client.loop, with_results=True, raise_errors=False)
         while not stop.is_set():
             for job in islice(waiting, IN_FLIGHT - len(running)):
                 future = client.submit(Job.run, job, pure=False)
@@ -45,8 +46,8 @@ def run_jobs(
                 ended.add(future)
             if not running:
                 return
-            for future in ended.next_batch(block=False):
-                yield _outcome(dask, future, running.pop(future))
+            for future, result in ended.next_batch(block=False):
+                yield _outcome(dask, result, running.pop(future))
             stop.wait(POLL)
 
 
@@ -78,16 +79,16 @@ def _connect(dask: Any, address: str) -> Any:
     return client
 
 
-def _outcome(dask: Any, future: Any, job: Job) -> Outcome:
-    try:
-        outcome: Outcome = future.result()
-    except CancelledError as error:
-        raise RunError("lost the Dask scheduler: run this again to go on") from error
-    except dask.KilledWorker:
-        return Outcome(job.recording, RunError(f"{job.recording}: each worker that tried it died"))
-    except Exception as error:  # one recording must not end the night's work
-        return Outcome(job.recording, RunError(f"{job.recording}: {str(error) or repr(error)}"))
-    return outcome
+def _outcome(dask: Any, result: Any, job: Job) -> Outcome:
+    """From what Dask hands back: a job's own outcome, a cancellation, or `sys.exc_info()`."""
+    if isinstance(result, Outcome):
+        return result
+    if isinstance(result, CancelledError):
+        raise RunError("lost the Dask scheduler: run this again to go on")
+    _, error, _ = result
+    died = isinstance(error, dask.KilledWorker)
+    cause = "each worker that tried it died" if died else str(error) or repr(error)
+    return Outcome(job.recording, RunError(f"{job.recording}: {cause}"))
 
 
 def _tidy(running: dict[Any, Job]) -> None:

@@ -43,7 +43,7 @@ def plan_jobs(settings: BatchSettings) -> Plan:
 
 def _result_names(paths: Sequence[Path], *, raw: bool) -> dict[Path, Path]:
     """For each recording, its place below the folder named, with no more than tells it apart."""
-    names = {}
+    names: dict[Path, Path] = {}
     for path in paths:
         if path.is_dir():
             names |= {found: found.relative_to(path) for found in _search(path, raw=raw)}

@@ -12,7 +12,7 @@ from streamdoa.producers.recording.incoming import Incoming
 from streamdoa.producers.recording.join import Joined
 from streamdoa.producers.recording.miniseed import open_miniseed
 from streamdoa.producers.recording.pcm import PcmFormat, PcmRecording
-from streamdoa.producers.recording.reader import Recording
+from streamdoa.producers.recording.reader import DECODE, Recording
 from streamdoa.producers.recording.riff import is_riff
 from streamdoa.producers.recording.sndfile import open_sndfile
 from streamdoa.producers.recording.wav import WavRecording
@@ -93,10 +93,7 @@ def _open_one(incoming: Incoming, settings: RecordingSettings) -> AbstractContex
     if opener:
         return opener(incoming)
     if kind := _first_match(UNREAD, start):
-        raise InputError(
-            f"{name} is {kind}, whose channels cannot be read reliably: "
-            "decode it with `ffmpeg -i FILE out.wav`"
-        )
+        raise InputError(f"{name} is {kind}, whose channels cannot be read reliably: {DECODE}")
     raise InputError(
         f"{name} is not audio in a known format (WAV, RF64, W64, FLAC, AIFF, CAF, miniSEED, "
         "Acoular HDF5); describe samples that have no header with --raw"

@@ -5,6 +5,7 @@ from typing import Protocol
 from streamdoa.producers.source import Source
 
 BLOCK_VALUES = 1 << 16  # samples times channels: 256 KiB of float32 stays in the cache
+DECODE = "decode it with `ffmpeg -i FILE out.wav`"  # the remedy for a format that is refused
 
 
 class Recording(Source, Protocol):

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from streamdoa.errors import InputError
 from streamdoa.producers.recording.incoming import Incoming
 from streamdoa.producers.recording.pcm import PcmFormat
+from streamdoa.producers.recording.reader import DECODE
 from streamdoa.settings.recording import MAX_CHANNELS
 
 PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
@@ -99,9 +100,7 @@ def _format(body: bytes, name: str) -> PcmFormat:
     if tag == EXTENSIBLE and len(body) >= 26:
         (tag,) = struct.unpack_from("<H", body, 24)
     if tag not in (PCM, FLOAT):
-        raise InputError(
-            f"{name} is a compressed WAV (format {tag:#x}): decode it with `ffmpeg -i FILE out.wav`"
-        )
+        raise InputError(f"{name} is a compressed WAV (format {tag:#x}): {DECODE}")
     if not (rate and 1 <= channels <= MAX_CHANNELS):
         raise _damaged(name, f"it claims {channels} channels at {rate} Hz")
     width, spare = divmod(stride, channels)

@@ -9,7 +9,7 @@ import soundfile
 
 from streamdoa.errors import InputError
 from streamdoa.producers.recording.incoming import Incoming
-from streamdoa.producers.recording.reader import block_length
+from streamdoa.producers.recording.reader import DECODE, block_length
 from streamdoa.producers.source import Block
 
 log = logging.getLogger(__name__)
@@ -56,11 +56,13 @@ def open_sndfile(incoming: Incoming) -> Iterator[SndfileRecording]:
         try:
             file = _Forwards(whole.fileno(), closefd=False)
         except soundfile.LibsndfileError as error:
-            raise InputError(f"cannot read {incoming.name}: {error.error_string}") from error
+            raise InputError(
+                f"cannot read {incoming.name}: {error.error_string.rstrip('.')}; {DECODE}"
+            ) from error
         with file:
             if not file.subtype.startswith(("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")):
                 raise InputError(
                     f"{incoming.name} holds {file.subtype_info}, whose channels may be read out "
-                    "of order: decode it with `ffmpeg -i FILE out.wav`"
+                    f"of order: {DECODE}"
                 )
             yield SndfileRecording(file, incoming.name)

@@ -2,19 +2,18 @@
 
 import json
 import math
+import os
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import soundfile
-
 from streamdoa.errors import InputError, RunError
 from streamdoa.producers.source import Block
 from streamdoa.producers.synth.audio import SceneAudio
+from streamdoa.producers.wav_header import wav_header
 
 TRUTH_VERSION = 1
-LARGEST_WAV = 2**32 - 2**16  # bytes of samples that leave room for the header
 
 
 class SavedAudio:
@@ -31,23 +30,20 @@ class SavedAudio:
             raise InputError(f"{taken} exists: remove it, or save under another name")
 
     def blocks(self) -> Iterator[Block]:
-        self._truth_path.write_text(json.dumps(_truth(self._audio), indent=2) + "\n")
-        length = self._audio.length
-        small = length is not None and length * self.channels * 4 <= LARGEST_WAV
         try:
-            with soundfile.SoundFile(
-                self._path,
-                "x",
-                int(self.rate),
-                self.channels,
-                "FLOAT",
-                format="WAV" if small else "RF64",
-            ) as file:
+            self._truth_path.write_text(json.dumps(_truth(self._audio), indent=2) + "\n")
+            with self._path.open("xb") as file:
                 for block in self._audio.blocks():
-                    file.write(block.samples)
+                    # An endless scene ends with a signal, so the header is right at every block.
+                    length = block.sample + len(block.samples)
+                    file.seek(0)
+                    file.write(wav_header(length, int(self.rate), self.channels))
+                    file.seek(0, os.SEEK_END)
+                    file.write(block.samples.astype("<f4").tobytes())
+                    file.flush()
                     yield block
-        except soundfile.LibsndfileError as error:
-            raise RunError(f"cannot write {self._path}: {error.error_string}") from error
+        except OSError as error:
+            raise RunError(f"cannot write {self._path}: {error.strerror}") from error
 
 
 def _truth(audio: SceneAudio) -> dict[str, Any]:
