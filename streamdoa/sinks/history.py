@@ -7,9 +7,8 @@ import time
 from collections import deque
 from itertools import islice
 
-from streamdoa.limits import MAX_STREAMS
 from streamdoa.messages import REPORT_TYPES, Report, Spectrum, Tracks
-from streamdoa.sinks.pulse import Pulse
+from streamdoa.sinks.pulse import Pulse, find_or_add
 
 KEPT = 2000  # reports a stream: the page's 30 s, at up to 30 updates a second
 ESTIMATOR_SECONDS = 2.5  # a working estimator sends a status every second
@@ -26,14 +25,8 @@ class History:
 
     def write(self, report: Report) -> None:
         self._heard = time.monotonic()
-        name = report.stream
-        if not name:
-            return
-        if name not in self._streams:
-            if len(self._streams) >= MAX_STREAMS:
-                del self._streams[max(self._streams, key=lambda n: self._streams[n].pulse.silence)]
-            self._streams[name] = _Stream()
-        self._streams[name].add(report)
+        if report.stream:
+            find_or_add(self._streams, report.stream, _Stream).add(report)
 
     def news(self, name: str, cursor: str) -> str:
         """As JSON, what came on stream `name` after `cursor`. For no known stream, on the first."""

@@ -5,6 +5,7 @@ import math
 import socket
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections import deque
 from typing import Self
 
@@ -26,7 +27,7 @@ SAME_SOURCE = 10.0  # degrees: a peak of γ this near a track is that track's
 UNCONFIRMED = 0.2  # scales the other peaks' scores: γ reaches 1 even in silence
 
 
-class _Odas:
+class _Odas(ABC):
     """Follows one stream, since ODAS's messages cannot name theirs."""
 
     EMPTY: str
@@ -62,8 +63,9 @@ class _Odas:
         if isinstance(report, Status) and self._pulse.state == "stale":
             self._clear()
 
+    @abstractmethod
     def _take(self, report: Report) -> None:
-        raise NotImplementedError
+        """Translate a report of the stream that is followed."""
 
     def _send(self, sources: list[str]) -> None:
         self._link.send(sources + [self.EMPTY] * (SLOTS - len(sources)))

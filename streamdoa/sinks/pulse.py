@@ -1,8 +1,10 @@
 """Whether a stream's reports are still coming."""
 
 import time
-from typing import Literal
+from collections.abc import Callable
+from typing import Literal, Protocol, TypeVar
 
+from streamdoa.limits import MAX_STREAMS
 from streamdoa.messages import End, Report, Tracks
 
 STALE_SECONDS = 2.0  # at least: longer than any hiccup of a working stream
@@ -13,7 +15,7 @@ class Pulse:
     """Judges by tracks alone, since statuses go on after a producer has died."""
 
     def __init__(self) -> None:
-        self._heard = time.monotonic()
+        self.heard = time.monotonic()
         self._last: Tracks | None = None
         self._interval = 0.0
         self._ended = False
@@ -28,12 +30,12 @@ class Pulse:
                 self._interval = min(step, self._interval or step)
             else:
                 self._interval = 0.0
-            self._heard, self._last, self._ended = time.monotonic(), report, False
+            self.heard, self._last, self._ended = time.monotonic(), report, False
 
     @property
     def silence(self) -> float:
         """Seconds since the last tracks."""
-        return time.monotonic() - self._heard
+        return time.monotonic() - self.heard
 
     @property
     def state(self) -> Literal["live", "stale", "ended"]:
@@ -41,3 +43,19 @@ class Pulse:
             return "ended"
         patience = max(STALE_SECONDS, STALE_UPDATES * self._interval)
         return "stale" if self.silence > patience else "live"
+
+
+class _HasPulse(Protocol):
+    pulse: Pulse
+
+
+Stream = TypeVar("Stream", bound=_HasPulse)
+
+
+def find_or_add(streams: dict[str, Stream], name: str, make: Callable[[], Stream]) -> Stream:
+    """The stream of this name. At the limit, a new one replaces the one silent for longest."""
+    if name not in streams:
+        if len(streams) >= MAX_STREAMS:
+            del streams[min(streams, key=lambda other: streams[other].pulse.heard)]
+        streams[name] = make()
+    return streams[name]

@@ -6,10 +6,9 @@ from statistics import median
 from rich.console import Console
 from rich.text import Text
 
-from streamdoa.limits import MAX_STREAMS
 from streamdoa.messages import REPORT_TYPES, End, Report, Spectrum, Status, Track, Tracks
 from streamdoa.sinks.base import axis, bearing, clock
-from streamdoa.sinks.pulse import Pulse
+from streamdoa.sinks.pulse import Pulse, find_or_add
 from streamdoa.text import printable
 
 CELLS = 73  # across the strip: 5° each on a circle, and room for the end labels in 80 columns
@@ -48,11 +47,7 @@ class Terminal:
         self._connected = True
         if not report.stream:
             return
-        if report.stream not in self._streams:
-            if len(self._streams) >= MAX_STREAMS:
-                del self._streams[max(self._streams, key=lambda n: self._streams[n].pulse.silence)]
-            self._streams[report.stream] = _Stream()
-        stream = self._streams[report.stream]
+        stream = find_or_add(self._streams, report.stream, _Stream)
         stream.pulse.note(report)
         if not isinstance(report, End):
             setattr(stream, report.type, report)
