@@ -111,7 +111,8 @@ def _is_heading(row: Row) -> bool:
     known = [unit for name, unit in names if HEADINGS.get(name, "channel") != "channel"]
     if row.numeric or not known:
         return False
-    return len(known) > 1 or known[0] in ("", *METRES)
+    bracketed = any(re.fullmatch(r"\w+ ?[(\[]\w+[)\]]", cell) for cell in row.cells)
+    return len(known) > 1 or known[0] in ("", *METRES) or bracketed
 
 
 def _named_columns(heading: Row, body: list[Row]) -> dict[str, Column]:

@@ -56,6 +56,8 @@ def choose(portaudio: PortAudio, array: Array, settings: DeviceSettings) -> Choi
     rate = choose_rate(
         device, settings.rate, preset, lambda rate: portaudio.supports(device, channels, rate)
     )
+    if preset and settings.device is None and not preset.recognises(device.name):
+        log.warning("taking %r, the only input, to be the %s", device.name, preset.title)
     models = [(other.model, other.host) for other in inputs]
     return Choice(device, channels, rate, twin=models.count((device.model, device.host)) > 1)
 

@@ -12,7 +12,7 @@ from streamdoa.producers.capture.portaudio import Delivery
 from streamdoa.producers.source import Block
 
 JITTER = 0.05  # seconds by which a delivery may be late without raising suspicion
-PROOF = 0.5  # seconds of sound that must follow without catching up, for lateness to be a loss
+PROOF = 0.5  # seconds of sound that must follow at its own pace, for lateness to be a loss
 CATCHING_UP = 0.005  # seconds: a smaller gain is noise
 DRIFT = 1e-3  # how much slower than ours a sound card's clock may run; crystals are within 1e-4
 
@@ -32,7 +32,8 @@ class SampleClock:
         self._held: list[Delivery] = []  # late: whether they follow a gap is not yet known
         self._count = 0  # samples held
         self._lateness = math.inf  # the least among the held
-        self._steady = 0  # samples held since that last fell
+        self._steady = 0  # samples that came at their own pace since that last fell
+        self._arrived = -math.inf  # when the last delivery did
 
     def push(self, delivery: Delivery) -> Iterator[Block]:
         """The blocks whose place is now certain. A prompt delivery comes straight back."""
@@ -43,7 +44,11 @@ class SampleClock:
         self._count += count
         began = delivery.arrived - (self._sample + self._count) / self.rate
         lateness = began - self._origin
-        self._steady = 0 if lateness < self._lateness - CATCHING_UP else self._steady + count
+        if lateness < self._lateness - CATCHING_UP:
+            self._steady = 0
+        elif delivery.arrived - self._arrived > count / self.rate / 2:  # not part of a backlog
+            self._steady += count
+        self._arrived = delivery.arrived
         self._lateness = min(self._lateness, lateness)
         if delivery.overflow and self._sample:
             yield from self._release(lost=max(round(lateness * self.rate), 1))

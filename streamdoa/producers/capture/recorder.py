@@ -17,7 +17,7 @@ BACKLOG = 1500  # blocks, 15 to 30 s, that wait for a slow disk before the recor
 CLOSING = 1.0  # seconds that the disk is given at the end, so that Ctrl-C stays prompt
 
 
-def _check_new(path: Path) -> None:
+def check_new(path: Path) -> None:
     """Refuse a path that a recording should not be written to."""
     if path.suffix.lower() != ".wav":
         raise InputError(f"recordings are WAV files: give {path} a name that ends in .wav")
@@ -30,7 +30,7 @@ class Recorder:
     """Records on a thread of its own, so that a slow or full disk never holds up tracking."""
 
     def __init__(self, path: Path, rate: int, channels: int) -> None:
-        _check_new(path)
+        check_new(path)
         try:
             self._file = path.open("xb")
         except OSError as error:

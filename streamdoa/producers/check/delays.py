@@ -66,7 +66,7 @@ def inverted(peaks: Peaks) -> NDArray[np.bool_]:
     upright = np.sum((peaks.height[:, 0] - peaks.height[:, 1]) * clear, axis=0)
     side = np.linalg.eigh(upright)[1][:, -1] if clear.any() else np.ones(len(upright))
     flipped = side * np.copysign(1, side[0]) < 0
-    return flipped if flipped.mean() <= 0.5 else ~flipped
+    return np.asarray(flipped if flipped.mean() <= 0.5 else ~flipped)
 
 
 def arrivals(

@@ -33,7 +33,7 @@ MANY, SUSPECT = 6, 0.04
 FEWEST_MOMENTS = 2
 TELLING = 0.25  # of the delays of a wave along the array: smaller ones fit any order
 SHORTEST = 0.65  # a direction's length on a 3-D array; echoes shorten it, but not this much
-ONE_DIRECTION = "Sound came from one direction only, which can hide a swap: try a second too."
+ONE_DIRECTION = "Sound came from one direction only, so this is not certain: try two."
 BROADBAND = "Talk, clap or play noise a metre or two to one side, and try again."
 
 
