@@ -1,10 +1,8 @@
 """The paper's methods and sbl-robust on a sliding window, of one bin or many."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Directions, Floats
@@ -12,6 +10,7 @@ from streamdoa.arrays.grid import Grid, make_grid
 from streamdoa.errors import InputError
 from streamdoa.estimator.finder import Detection
 from streamdoa.estimator.narrowband_manifold import ArrayManifold
+from streamdoa.estimator.narrowband_window import Window
 from streamdoa.limits import MAX_GRID, MAX_STREAM_BYTES, MIN_SENSORS
 from streamdoa.messages import Layout
 from streamdoa.settings.estimator import EstimatorSettings
@@ -34,15 +33,13 @@ BYTES_PER_PAIR = 64  # of sensors, in each bin's matrices
 COLD_ITERATIONS = 20
 ITERATIONS_PER_WINDOW = 32  # spread over the updates that replace the window's snapshots
 WARM_ITERATIONS = 4  # at least, for each update
-FIT_ROUNDS = 2
+FIT_ROUNDS = 3
 BLUR = 0.1  # the share of each γ that goes to its neighbours at an update, for moving sources
 SPARE_PEAKS = 3  # tested beyond the sources of the last update
 MOST_SOURCES = 6  # unless more are asked for
 # A source 20 dB under the others is lost among their echoes, their movement and sensor gains.
 LEAST_SHARE = 0.01
-DEAD = 1e-3  # of the median sensor's power: a sensor this quiet would seem the most trustworthy
-COLOUR_BINS = 8  # on either side: a bin's level is their median, so a tone still stands out
-FAINTEST_BIN = 1e-12  # of the loudest bin's power: one this faint holds only rounding
+ROUNDING = 1e-12  # the variance of a direction in float32
 RECENT = 4  # snapshots, at least, by which a source is judged to be sounding now
 SOUNDING = 0.1  # of its mean power over the window
 
@@ -57,8 +54,8 @@ class NarrowbandFinder:
         check_spare_sensor(method, settings.sources or 1, sensors)
         self._method, self._directions, self._settings = method, directions, settings
         self._frequencies = np.array(layout.frequencies)
-        self._redundancy = _redundancy(layout)
         self.grid = _affordable_grid(layout, directions, settings.window)
+        self._window = Window(layout, settings.window)
         self.noise: Floats = np.zeros(sensors)
         self._use_sensors(np.arange(sensors))
         self.clear()
@@ -68,16 +65,14 @@ class NarrowbandFinder:
         return np.zeros(len(self.grid.points)) if self._last is None else self._last.spectrum
 
     def clear(self) -> None:
-        self._window = np.zeros((len(self._frequencies), len(self.noise), 0), np.complex64)
+        self._window.clear()
         self._forget()
 
     def update(self, bins: NDArray[np.complex64], *, hurry: bool) -> list[Detection]:
-        joined = np.concatenate([self._window, bins.T], axis=2)
-        self._window = window = joined[..., -self._settings.window :]
-        fresh = min(len(bins), window.shape[2])
-        powers = np.square(np.abs(window), dtype=float)
-        self.noise = powers[..., -fresh:].mean(axis=2).sum(axis=0)
-        live = _live_sensors(powers)
+        self._window.slide(bins)
+        fresh = min(len(bins), self._settings.window)
+        self.noise = self._window.power[..., -fresh:].mean(axis=2).sum(axis=0)
+        live = self._window.live_sensors()
         if len(live) < MIN_SENSORS:
             self._forget()
             return []
@@ -85,15 +80,14 @@ class NarrowbandFinder:
             self._use_sensors(live)
             self._forget()
 
-        levels = _levels(powers.mean(axis=2)[:, live].mean(axis=1))
-        Y = (window[:, live] / np.sqrt(levels)).astype(np.complex64, order="C")
+        Y, levels = self._window.levelled(live)
         problem = Problem(Y, self._dictionary, self.grid.neighbours)
         estimate = self._estimate(
             problem, self._warm_start(levels, fresh, Y.shape[2]), fresh, hurry
         )
         fit, strengths = self._find(problem, estimate, hurry)
         self._last, self._levels = estimate, levels
-        self._count = sum(strength >= 1 for strength in strengths)
+        self._sources = fit.points[np.array(strengths) >= 1]
 
         left = power(Y - fit.steering @ fit.amplitudes)[..., -fresh:] * levels
         self.noise[live] = left.mean(axis=2).sum(axis=0)
@@ -102,14 +96,14 @@ class NarrowbandFinder:
     def _forget(self) -> None:
         self._last: Estimate | None = None
         self._levels = np.ones((1, 1, 1))  # the power of each bin that `_last` takes as 1
-        self._count = 0
+        self._sources = self.grid.points[:0]
 
     def _use_sensors(self, live: Indices) -> None:
         directions, points = self._directions, self.grid.points
         shape = (len(self._frequencies), len(live), len(points))
         bins = (directions.steering(points, [f])[0, live] for f in self._frequencies)
         self._live, self._dictionary = live, FastDictionary(bins, shape)
-        self._manifold = ArrayManifold(directions, self._frequencies, self.grid, live)
+        self._manifold = ArrayManifold(directions, self._frequencies, live)
 
     def _warm_start(self, levels: Floats, fresh: int, snapshots: int) -> Estimate | None:
         """The last estimate, on the new window's scale and with its noise slid along."""
@@ -118,7 +112,7 @@ class NarrowbandFinder:
         last, change = self._last, self._levels / levels
         gamma = (1 - BLUR) * last.spectrum + BLUR * last.spectrum[self.grid.neighbours].mean(axis=1)
         kept = last.noise[..., max(last.noise.shape[2] - (snapshots - fresh), 0) :]
-        return Estimate(reseeded(gamma * np.median(change)), last.peaks, kept * change)
+        return Estimate(reseeded(gamma), last.peaks, kept * change)
 
     def _estimate(
         self, problem: Problem, start: Estimate | None, fresh: int, hurry: bool
@@ -129,28 +123,39 @@ class NarrowbandFinder:
             iterations //= WARM_ITERATIONS
         elif start is None:
             iterations = max(iterations, COLD_ITERATIONS)
-        sources = min(self._settings.sources or max(self._count, 1), problem.sensors - 1)
+        sources = min(self._settings.sources or max(len(self._sources), 1), problem.sensors - 1)
         options = Options(sources=sources, iterations=iterations)
         return METHODS[self._method].run(problem, options, start)
 
     def _find(self, problem: Problem, estimate: Estimate, hurry: bool) -> tuple[Fit, list[float]]:
         most = min(self._settings.sources or MOST_SOURCES, problem.sensors - 1)
-        search = Search(most, 1 if hurry else FIT_ROUNDS, LEAST_SHARE, self._redundancy)
-        count = (self._settings.sources or self._count) + SPARE_PEAKS
-        peaks = problem.peaks(estimate.spectrum, count)
+        search = Search(most, FIT_ROUNDS - hurry, LEAST_SHARE, self._window.redundancy)
+        count = (self._settings.sources or len(self._sources)) + SPARE_PEAKS
+        columns = problem.peaks(estimate.spectrum, count)
+        if problem.bins > 1:  # a tone is easily lost in a sum over many bins, but not in its own
+            beams = problem.dictionary.beam_power(problem.Y @ problem.Y.conj().mT)
+            columns = np.append(columns, beams.max(axis=0).argmax())
+        peaks = self.grid.points[columns]
+        # The fit has a head start where it found a source before.
+        for source in self._sources:
+            peaks[~self._manifold.distinct(peaks, source[None])] = source
         noise: Reals = estimate.noise
         if self._method != "sbl-robust":
             noise = first_noise(problem, problem.residual(estimate.peaks))
         return find_sources(problem, self._manifold, peaks, noise, search)
 
     def _describe(self, fit: Fit, k: int, strength: float, fresh: int) -> Detection:
-        information = fit.information[k].astype(float) + np.finfo(float).tiny
+        information = fit.information[:, k].astype(float) + np.finfo(np.float32).tiny
+        information /= information.sum()
         energy = power(fit.amplitudes[:, k]).sum(axis=0)
-        axes = min(self._directions.dimensions, 2)
+        # Sound that is off a bin's centre seems to come from nearer the array's plane, or further.
+        detuning = information.sum(axis=1) ** 2 @ self._window.detuning
+        stretch = fit.points[k] @ fit.points[k] * detuning
+        scatter = np.trace(fit.covariance[k]) * self._window.redundancy
         return Detection(
             direction=fit.points[k],
-            variance=float(np.trace(fit.covariance[k])) * self._redundancy / axes + 1e-12,
-            age=float(np.average(np.arange(len(information))[::-1], weights=information)),
+            variance=float(scatter + stretch) / min(self._directions.dimensions, 2) + ROUNDING,
+            age=float(information.sum(axis=0)[::-1] @ np.arange(len(energy))),
             power=float(fit.powers[:, k] @ self._levels.ravel()),
             strength=strength,
             sounding=bool(energy[-max(fresh, RECENT) :].mean() > SOUNDING * energy.mean()),
@@ -182,34 +187,3 @@ def _affordable_grid(layout: Layout, directions: Directions, window: int) -> Gri
     return make_grid(
         dimensions, min(GRID_STEP[dimensions] * width, COARSEST_STEP[dimensions]), most
     )
-
-
-def _live_sensors(powers: Floats) -> Indices:
-    heard = powers.sum(axis=(0, 2))
-    sounding = np.sort(heard[heard > 0])
-    return (
-        np.flatnonzero(heard > DEAD * sounding[(len(sounding) - 1) // 2])
-        if len(sounding)
-        else np.zeros(0, np.intp)
-    )
-
-
-def _levels(powers: Floats) -> Floats:
-    """(F, 1, 1): what each bin's power is divided by, so that all share one γ on equal terms."""
-    padded = np.pad(powers, COLOUR_BINS, mode="symmetric")
-    medians = np.median(sliding_window_view(padded, 2 * COLOUR_BINS + 1), axis=1)
-    medians = np.maximum(medians, FAINTEST_BIN * powers.max())
-    return np.asarray(medians * np.mean(powers / medians))[:, None, None]
-
-
-def _redundancy(layout: Layout) -> float:
-    """Cells for each independent one: overlapping Hann frames, and their bins, share noise."""
-    if layout.frame_length == 1:
-        return 1.0
-    taper = np.hanning(layout.frame_length + 1)[:-1]
-    overlap = (
-        taper[layout.hop :] @ taper[: max(layout.frame_length - layout.hop, 0)] / (taper @ taper)
-    )
-    gaps = np.rint(np.diff(layout.frequencies) * layout.frame_length / layout.rate)
-    neighbours = np.sum(gaps == 1) * (2 / 3) ** 2 + np.sum(gaps <= 2) * (1 / 6) ** 2
-    return float((1 + 2 * overlap**2) * (1 + 2 * neighbours / len(layout.frequencies)))

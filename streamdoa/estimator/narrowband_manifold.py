@@ -4,12 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Directions, Floats
-from streamdoa.arrays.grid import Grid
 from streamdoa.solvers.plain import Complexes
 from streamdoa.solvers.problem import Indices
 
 # In beam widths at the highest frequency.
-LONGEST_STEP = 0.5  # the likelihood is no parabola beyond this
+LONGEST_STEP = 1.0  # the likelihood is no parabola beyond this
 NEAREST_SOURCE = 0.5  # a closer peak is the same source, moving or off the grid
 WIDEST_BEAM = 0.5  # in direction coordinates: a tiny array's beam still bounds steps and gaps
 
@@ -17,16 +16,13 @@ WIDEST_BEAM = 0.5  # in direction coordinates: a tiny array's beam still bounds 
 class ArrayManifold:
     """Points are in the coordinates of `Directions`."""
 
-    def __init__(self, directions: Directions, frequencies: Floats, grid: Grid, live: Indices):
-        self._grid, self._sphere = grid, directions.dimensions == 3
+    def __init__(self, directions: Directions, frequencies: Floats, live: Indices) -> None:
+        self._sphere = directions.dimensions == 3
         self._width = np.minimum(directions.beam_width(frequencies[-1]), WIDEST_BEAM)
         leads = directions.leads[live] - directions.leads[live].mean(axis=0)
         #: (F, N, D): radians of phase for each unit of each coordinate.
         self._rates = (2 * np.pi * frequencies[:, None, None] * leads).astype(np.float32)
         self.beams = float(np.prod(np.sort(2 / self._width)[-2:])) * (1 + self._sphere)
-
-    def points(self, peaks: Indices) -> Floats:
-        return self._grid.points[peaks]
 
     def steer(self, points: Floats) -> tuple[Complexes, Complexes]:
         u = points.astype(np.float32)

@@ -14,9 +14,6 @@ class ColumnManifold:
         self._dictionary, self._last = dictionary, size - 1
         self.beams = 2.0 * sensors  # as on a line at half a wavelength
 
-    def points(self, peaks: Indices) -> Floats:
-        return peaks[:, None].astype(float)
-
     def steer(self, points: Floats) -> tuple[Complexes, Complexes]:
         nearest = np.rint(points[:, 0]).astype(np.intp)
         offset = points[:, 0] - nearest

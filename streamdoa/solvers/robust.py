@@ -20,9 +20,7 @@ EXPONENT = 1.0  # twice the paper's pace, which the prior keeps stable
 # The level is scaled by this, to the power 1 / (1 + ν). Matching moments overrates the quietest
 # samples, because their residuals still hold unfitted signal, and those samples matter most.
 QUIET_BIAS = 0.2
-# Of the largest γ: none falls lower, so a weak source that the first, rough noise estimate hid
-# can still grow back within the run.
-LEAST_GAMMA = 1e-8
+FALL = 0.1  # the weight of a fall in the noise, against a change in γ, in the stopping rule
 
 # log |n|² of Student-t noise has variance ψ′(1) + ψ′(ν) and mean log(ν s) + ψ(1) − ψ(ν).
 _SHAPES = np.geomspace(100, 0.1, 64)
@@ -53,9 +51,10 @@ def sbl_robust(problem: Problem, options: Options, start: Estimate | None) -> Es
         moments = problem.moments(problem.dictionary.covariance(gamma), noise)
         ratio = problem.beam(moments.scatter) / problem.beam(moments.precision)
         old, gamma = gamma, gamma * ratio ** (options.exponent or EXPONENT)
-        gamma = np.maximum(gamma, LEAST_GAMMA * gamma.max())
         noise, _ = next_noise(problem, moments)
-        change, iterations = relative_change(old, gamma), iterations + 1
+        # Beside a strong source, γ looks settled while the noise is still falling onto a weak one.
+        falling = 1 - float(np.mean(noise / moments.noise))
+        change, iterations = max(relative_change(old, gamma), FALL * falling), iterations + 1
     return Estimate(gamma, problem.peaks(gamma, options.sources), noise, iterations)
 
 

@@ -25,12 +25,12 @@ from streamdoa.solvers.sources import Search, find_sources, fit_sources
 
 Complexes = NDArray[np.complex128]
 
-WIDE = "sbl-wide"
+ROBUST, WIDE = "sbl-robust", "sbl-wide"
 STARTS = ("cbf", "phase")
 # Of the data's power. With less noise than this, float32 would limit the result, so the run is
 # repeated in float64.
 LITTLE_NOISE = 1e-4
-FIT_ROUNDS = 6  # a fit that starts at a peak has settled by then
+FIT_ROUNDS = 8  # a fit that starts at a peak has settled by then
 LEAST_SHARE = 1e-5  # the dictionary is taken to be exact, but for interpolation between columns
 
 
@@ -61,7 +61,7 @@ def solve(
     Raises:
         InputError: a ValueError that names what is wrong with the arguments.
     """
-    name = "sbl-robust" if method == "auto" else method
+    name = ROBUST if method == "auto" else method
     if name not in (*METHODS, WIDE):
         raise unknown("method", str(method), ("auto", *METHODS, WIDE))
     snapshots, dictionary, shape = _as_bins(Y, A)
@@ -100,9 +100,11 @@ def _solve_scaled(
     Y: Complexes, A: Complexes, name: str, options: Options, earlier: Solution | None
 ) -> Solution:
     """Run a method on data of unit power, and give the result back its units."""
-    y_scale, a_scale = _rms(Y), _rms(A)
+    y_scale, a_scale = np.full((len(Y), 1, 1), _rms(Y)), _rms(A)
+    if name == ROBUST:  # it would otherwise take a loud bin for a noisy one
+        y_scale[Y.any(axis=(1, 2)), 0, 0] = [_rms(one) for one in Y if one.any()]
     y_power, a_power = METHODS[name].units
-    unit = y_scale**y_power * a_scale**a_power
+    unit = np.mean(y_scale**y_power) * a_scale**a_power
     Y, A, neighbours = Y / y_scale, A / a_scale, line_neighbours(A.shape[2])
     start = None
     if earlier is not None:
@@ -119,7 +121,7 @@ def _run(
     problem: Problem, name: str, options: Options, start: Estimate | None
 ) -> tuple[Estimate, Floats | None]:
     """A method's estimate, and its peaks as fractional columns if it refines them."""
-    if name == "sbl-robust":
+    if name == ROBUST:
         return _robust(problem, options, start)
     if not options.sources:
         counted, _ = _robust(problem, Options(sources=0), None)
@@ -129,15 +131,19 @@ def _run(
 
 def _robust(problem: Problem, options: Options, start: Estimate | None) -> tuple[Estimate, Floats]:
     """sbl-robust, its peaks counted unless K is given, and moved off the grid."""
-    estimate = METHODS["sbl-robust"].run(problem, options, start)
+    estimate = METHODS[ROBUST].run(problem, options, start)
     size = len(estimate.spectrum)
     manifold = ColumnManifold(problem.dictionary, problem.sensors, size)
     if options.sources:
-        points = manifold.points(estimate.peaks)
-        points = fit_sources(problem, manifold, points, estimate.noise, FIT_ROUNDS).points
+        points = estimate.peaks[:, None].astype(float)
+        moved = fit_sources(problem, manifold, points, estimate.noise, FIT_ROUNDS).points
+        # With K too large, a spare peak can slide onto a source.
+        points = np.where(
+            (np.rint(moved) == np.rint(moved).T).sum(axis=0)[:, None] > 1, points, moved
+        )
     else:
         search = Search(min(problem.sensors - 1, MAX_SOURCES), FIT_ROUNDS, LEAST_SHARE)
-        candidates = problem.peaks(estimate.spectrum, min(search.most + 1, size))
+        candidates = problem.peaks(estimate.spectrum, search.most + 1)[:, None].astype(float)
         fit, strengths = find_sources(problem, manifold, candidates, estimate.noise, search)
         order = np.argsort(-fit.powers.sum(axis=0))
         points = fit.points[order[np.array(strengths)[order] >= 1]]

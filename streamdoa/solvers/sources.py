@@ -14,13 +14,18 @@ import numpy as np
 from streamdoa.solvers import plain
 from streamdoa.solvers.evidence import NEEDED, evidence
 from streamdoa.solvers.plain import Complexes, Reals, power
-from streamdoa.solvers.problem import QUIETEST, Floats, Indices, Moments, Problem
+from streamdoa.solvers.problem import QUIETEST, Floats, Moments, Problem
 from streamdoa.solvers.robust import first_noise, next_noise
 
 # A weak source's power converges slowly, so its update is raised to a power of up to this.
 FASTEST_PACE = 3.0
 # Of the curvature that Gaussian noise would give: the least that heavy tails are taken to leave.
 LEAST_CURVATURE = 0.2
+# Heavy tails make a step that assumes Gaussian noise too short, so it is stretched by this.
+STRETCH = 1.3
+# Variances are raised by this. The weights were fitted to the residuals that they weigh, which
+# hides up to half the variance in cases II and III, and none in case I.
+OPTIMISM = 1.4
 FAINTEST = 0.1  # the least strength that is worth a fit
 
 
@@ -30,9 +35,6 @@ class Manifold(Protocol):
     @property
     def beams(self) -> float:
         """About how many directions the array can tell apart."""
-
-    def points(self, peaks: Indices) -> Floats:
-        """(K, D): where these columns of the dictionary point."""
 
     def steer(self, points: Floats) -> tuple[Complexes, Complexes]:
         """Steering vectors (F, N, K), and their slopes (F, N, K, D)."""
@@ -51,8 +53,9 @@ class Fit(NamedTuple):
     covariance: Floats  # (K, D, D), of `points`, were all cells independent
     powers: Reals  # (F, K)
     amplitudes: Complexes  # (F, K, L): posterior means
-    information: Reals  # (K, L): what each snapshot says about each direction, at any scale
+    information: Reals  # (F, K, L): what each cell says about each direction, at any scale
     steering: Complexes  # (F, N, K)
+    drift: Complexes  # (F, N, L): what steady movement of the sources adds to the snapshots
     moments: Moments
 
 
@@ -69,17 +72,17 @@ class Search:
 
 
 def find_sources(
-    problem: Problem, manifold: Manifold, peaks: Indices, noise: Reals, search: Search
+    problem: Problem, manifold: Manifold, candidates: Floats, noise: Reals, search: Search
 ) -> tuple[Fit, list[float]]:
-    """The sources among `peaks`, and each one's strength: 1 or more where it is not chance.
+    """The sources among `candidates` (C, D), and each one's strength: 1 or more where it is not chance.
 
-    Only the last can be weaker than that. `noise` is sbl-robust's, or the like, for all `peaks`.
+    Only the last can be weaker than that. `noise` is sbl-robust's, or the like, for all of them.
     """
-    candidates, chosen = manifold.points(peaks), manifold.points(peaks[:0])
+    chosen = candidates[:0]
     fit, strengths = _no_sources(problem, chosen), list[float]()
     while len(candidates) and len(chosen) < search.most and min(strengths, default=1) >= 1:
         steering, _ = manifold.steer(candidates)
-        surprise, share = evidence(fit.moments, fit.steering, fit.amplitudes, steering)
+        surprise, share = evidence(fit.moments, fit.steering, fit.amplitudes, fit.drift, steering)
         strength = (surprise / search.redundancy - math.log(manifold.beams)) / NEEDED
         strength = np.minimum(strength, np.maximum(share / search.least_share, 0) ** 2)
         # Among peaks that are all certain, the method's own order is the better guide.
@@ -100,55 +103,71 @@ def fit_sources(
     """Sources that start at `points`, after `rounds` steps towards the greatest likelihood."""
     powers = np.repeat(problem.power.mean(axis=(1, 2))[:, None], len(points), axis=1)
     shape = math.inf
-    for remaining in range(rounds, -1, -1):
+    for remaining in reversed(range(rounds)):
         steering, slopes = manifold.steer(points)
         moments = problem.moments(plain.covariance(steering, powers[:, None]), noise)
         matched = steering.conj().mT @ moments.z
         amplitudes = powers[..., None] * matched
-        gradient, curvature, information = _score(moments, slopes, amplitudes, shape)
+        gradient, curvature, information = _score(moments, slopes, amplitudes)
         inverse = np.linalg.pinv(curvature, rtol=1e-5, hermitian=True)
+        points = manifold.move(points, STRETCH * np.einsum("kde,fkel->kd", inverse, gradient))
+        seen = plain.beam_power(steering, moments.precision).clip(QUIETEST)
+        pace = 1 / np.clip(powers * seen / problem.snapshots, 1 / FASTEST_PACE, 1)
+        ratio = power(matched).sum(axis=2) / seen
+        powers = np.maximum(powers * np.minimum(ratio**pace, np.maximum(ratio, 2)), QUIETEST)
         if remaining:
-            points = manifold.move(points, np.einsum("kde,fkel->kd", inverse, gradient))
-            seen = plain.beam_power(steering, moments.precision).clip(QUIETEST)
-            pace = 1 / np.clip(powers * seen / problem.snapshots, 1 / FASTEST_PACE, 1)
-            ratio = power(matched).sum(axis=2) / seen
-            powers = np.maximum(powers * np.minimum(ratio**pace, np.maximum(ratio, 2)), QUIETEST)
             noise, (shape, _) = next_noise(problem, moments)
-    # The sandwich estimate, which stays true where the noise model is not.
+    drift = _drift(slopes, amplitudes, inverse @ gradient.sum(axis=0), information)
+    # The sandwich estimate, which stays true where the noise model is not. A Student-t likelihood
+    # flattens out where a residual is large.
+    flattening = power(moments.z).sum(dtype=float) / moments.diagonal.sum(dtype=float) / (1 + shape)
+    inverse /= max(1 - flattening, LEAST_CURVATURE)
     covariance = inverse @ (gradient @ gradient.mT).sum(axis=0) @ inverse
-    return Fit(points, covariance, powers, amplitudes, information, steering, moments)
+    covariance *= OPTIMISM * problem.sensors / max(problem.sensors - len(points), 1)
+    return Fit(points, covariance, powers, amplitudes, information, steering, drift, moments)
 
 
 def _score(
-    moments: Moments, slopes: Complexes, amplitudes: Complexes, shape: float
+    moments: Moments, slopes: Complexes, amplitudes: Complexes
 ) -> tuple[Floats, Floats, Reals]:
     """The log-likelihood's gradient in each cell (F, K, D, L), its curvature (K, D, D), and each
-    snapshot's part in that (K, L)."""
+    cell's part in that (F, K, L)."""
     by_source = slopes.transpose(0, 2, 3, 1)
     along = by_source.conj() @ moments.z[:, None]
     gradient = 2 * (along * amplitudes.conj()[:, :, None]).real.astype(float)
     trust = moments.diagonal.sum(axis=1, keepdims=True)
     energy = power(amplitudes) * (trust / trust.sum(axis=2, keepdims=True))
     bend = (by_source.conj() @ moments.precision[:, None] @ by_source.mT).real
-    # A Student-t likelihood flattens out where a residual is large.
-    flattening = power(moments.z).sum(dtype=float) / trust.sum(dtype=float) / (1 + shape)
-    curvature = np.einsum("fk,fkde->kde", energy.sum(axis=2, dtype=float), bend)
-    information = np.einsum("fkl,fkdd->kl", energy, bend)
-    return gradient, 2 * max(1 - flattening, LEAST_CURVATURE) * curvature, information
+    curvature = 2 * np.einsum("fk,fkde->kde", energy.sum(axis=2, dtype=float), bend)
+    return gradient, curvature, energy * bend.trace(axis1=2, axis2=3)[..., None]
+
+
+def _drift(
+    slopes: Complexes, amplitudes: Complexes, pulls: Floats, information: Reals
+) -> Complexes:
+    """The smear of each source, from the trend in its snapshots' `pulls` (K, D, L) on it.
+
+    Left in the residual, it would pass for a weaker source close by.
+    """
+    weights = information.sum(axis=0, dtype=float) + QUIETEST**2
+    weights /= weights.sum(axis=1, keepdims=True)
+    times = np.arange(weights.shape[1]) - weights @ np.arange(weights.shape[1])[:, None]
+    # A trend over a mere snapshot or two is noise, so their spread counts as at least 1.
+    spread = np.maximum((weights * times**2).sum(axis=1, keepdims=True), 1)
+    velocities = (pulls * times[:, None]).sum(axis=2) / spread
+    smear = (slopes * velocities).sum(axis=3) @ (amplitudes * times)
+    return np.asarray(smear, amplitudes.dtype)
 
 
 def _no_sources(problem: Problem, points: Floats) -> Fit:
-    bins, sensors, snapshots = problem.Y.shape
-    steering = np.zeros((bins, sensors, 0), problem.Y.dtype)
-    moments = problem.moments(steering @ steering.mT, first_noise(problem, problem.power))
-    amplitudes = steering.mT @ problem.Y
-    nothing = np.zeros((0, points.shape[1], points.shape[1]))
+    steering, amplitudes = problem.Y[..., :0], problem.Y[:, :0]
     return Fit(
-        points,
-        nothing,
-        np.zeros((bins, 0)),
-        amplitudes,
-        np.zeros((0, snapshots)),
-        steering,
-        moments,
+        points=points,
+        covariance=points[..., None] * points[:, None],
+        powers=problem.power[:, :0, 0],
+        amplitudes=amplitudes,
+        information=problem.power[:, :0],
+        steering=steering,
+        drift=np.zeros_like(problem.Y),
+        moments=problem.moments(steering @ steering.mT, first_noise(problem, problem.power)),
     )

@@ -1,0 +1,1 @@
+"""The experiments of Gerstoft, Nannuru, Mecklenbräuker and Leus. Run `python -m tools.paper`."""
