@@ -96,7 +96,9 @@ class SceneSettings(Settings):
         None, "Make the paper's narrowband snapshots at this frequency, not audio.", unit="HZ", gt=0
     )
     save: Path | None = setting(
-        None, "Also write the audio here, and its ground truth beside it as .json.", unit="WAV"
+        None,
+        "Write the audio here, with its ground truth as .json; send it only if --to is given.",
+        unit="WAV",
     )
 
     @property
@@ -122,6 +124,8 @@ class SceneSettings(Settings):
             raise ValueError("a WAV holds audio, not snapshots: drop `save` or `snapshots`")
         if self.save and self.save.suffix.lower() != ".wav":
             raise ValueError(f"cannot save to {self.save}: give a name that ends in .wav")
+        if self.save and self.seconds is None:
+            raise ValueError("an endless scene would fill the disk: give `seconds` with `save`")
         return self
 
 

@@ -1,6 +1,7 @@
 """A scene kept as a WAV file, with its ground truth beside it."""
 
 import json
+import logging
 import math
 import os
 from collections.abc import Iterator
@@ -12,6 +13,8 @@ from streamdoa.errors import InputError, RunError
 from streamdoa.producers.source import Block
 from streamdoa.producers.synth.audio import SceneAudio
 from streamdoa.producers.wav_header import wav_header
+
+log = logging.getLogger(__name__)
 
 TRUTH_VERSION = 1
 
@@ -34,7 +37,7 @@ class SavedAudio:
             self._truth_path.write_text(json.dumps(_truth(self._audio), indent=2) + "\n")
             with self._path.open("xb") as file:
                 for block in self._audio.blocks():
-                    # An endless scene ends with a signal, so the header is right at every block.
+                    # A signal may end the scene early, so the header is right at every block.
                     length = block.sample + len(block.samples)
                     file.seek(0)
                     file.write(wav_header(length, int(self.rate), self.channels))
@@ -44,6 +47,7 @@ class SavedAudio:
                     yield block
         except OSError as error:
             raise RunError(f"cannot write {self._path}: {error.strerror}") from error
+        log.info("saved %s and %s", self._path, self._truth_path)
 
 
 def _truth(audio: SceneAudio) -> dict[str, Any]:

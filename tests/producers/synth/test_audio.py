@@ -141,8 +141,8 @@ def test_saving_keeps_the_samples_and_the_truth_and_overwrites_nothing(tmp_path)
         synth_frames(settings, FrameSettings())
 
 
-def test_an_endless_scene_is_saved_up_to_where_it_is_stopped(tmp_path, caplog):
-    frames = synth_frames(SceneSettings(save=tmp_path / "scene.wav"), FrameSettings())
+def test_a_scene_is_saved_up_to_where_it_is_stopped(tmp_path, caplog):
+    frames = synth_frames(SceneSettings(seconds=1e6, save=tmp_path / "scene.wav"), FrameSettings())
     taken = list(islice(frames, 5))
     del frames
     saved = read(tmp_path / "scene.wav")

@@ -42,7 +42,14 @@ def test_a_bad_sound_is_quoted_with_the_cause(spelling, cause):
         SceneSettings.parse({"sound": [spelling]})
 
 
-@pytest.mark.parametrize("settings", [{"save": "a.flac"}, {"save": "a.wav", "snapshots": 100}])
-def test_only_audio_is_saved_and_only_as_wav(settings):
-    with pytest.raises(InputError, match=r"(?i)wav"):
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"save": "a.flac"}, "ends in .wav"),
+        ({"save": "a.wav", "snapshots": 100}, "not snapshots"),
+        ({"save": "a.wav"}, "give `seconds`"),
+    ],
+)
+def test_only_audio_of_a_set_length_is_saved(settings, cause):
+    with pytest.raises(InputError, match=cause):
         SceneSettings.parse(settings)
