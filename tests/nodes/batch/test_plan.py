@@ -1,0 +1,113 @@
+"""Naming, resuming and writing results, with the jobs run in this process."""
+
+import os
+import shutil
+
+import pytest
+
+from streamdoa.errors import InputError, RunError
+from streamdoa.nodes.batch import plan_jobs
+from streamdoa.settings.batch import BatchSettings
+from tests.recordings import noise, wav_bytes
+
+SOUND = wav_bytes(noise(channels=4))
+
+
+@pytest.fixture(autouse=True)
+def in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def make(*names):
+    for name in names:
+        os.makedirs(os.path.dirname(name), exist_ok=True)
+        with open(name, "wb") as file:
+            file.write(SOUND)
+
+
+def plan(*paths, **settings):
+    given = {"paths": paths, "array": "ring:4:0.05", "out": "out", "format": "csv", **settings}
+    return plan_jobs(BatchSettings.parse(given))
+
+
+def names(*paths):
+    return [job.result for job in plan(*paths).jobs]
+
+
+def finish(*paths, **settings):
+    """The number of jobs that were left to do."""
+    jobs, _, refused = plan(*paths, **settings)
+    assert not refused
+    assert [job.run().error for job in jobs] == [None] * len(jobs)
+    return len(jobs)
+
+
+def test_folders_are_searched_and_mirrored(tmp_path):
+    make("in/a.WAV", "in/june/b.flac", "in/june/ADKI.2017.161", "in/._a.wav", "in/.trash/c.wav")
+    (tmp_path / "in/notes.txt").write_text("not a recording")
+    assert names("in", "in/a.WAV") == ["a.csv", "june/ADKI.2017.161.csv", "june/b.csv"]
+
+
+def test_recordings_of_one_name_get_different_results():
+    make("x/a.wav", "x/a.flac", "y/a.wav", "z/b.wav")
+    assert names("y/a.wav", "z/b.wav") == ["a.csv", "b.csv"]
+    assert names("x") == ["a.flac.csv", "a.wav.csv"]
+    assert names("x/a.wav", "y") == ["x/a.csv", "y/a.csv"]
+
+
+def test_only_what_changed_is_redone(tmp_path):
+    make("in/a.wav", "in/b.wav", "in/c.wav")
+    assert (finish("in"), finish("in", workers=1, window=32)) == (3, 0)
+    (tmp_path / "in/a.wav").write_bytes(wav_bytes(noise(2000, 4)))
+    assert finish("in") == 1
+    (tmp_path / "out/b.csv").unlink()
+    os.truncate("out/c.csv", 10)
+    assert finish("in") == 2
+    assert (finish("in", window=16), finish("in", window=16)) == (3, 0)
+    assert finish("in", window=16, array="ring:4:0.06") == 3
+
+
+def test_an_archive_may_move():
+    make("in/a.wav")
+    finish("in")
+    shutil.move("in", "elsewhere")
+    assert finish("elsewhere") == 0
+
+
+def test_nothing_but_a_recordings_own_result_is_replaced(tmp_path):
+    make("monday/a.wav", "tuesday/a.wav", "tuesday/labels.wav")
+    finish("monday")
+    (tmp_path / "out/labels.csv").write_text("a week of work")
+    jobs, _, (first, second) = plan("tuesday")
+    assert not jobs
+    assert f"the result of {tmp_path / 'monday/a.wav'}" in str(first.error)
+    assert "batch did not write" in str(second.error)
+
+
+def test_a_write_that_fails_leaves_the_old_result(tmp_path):
+    make("in/a.wav")
+    finish("in")
+    old, (job,) = (tmp_path / "out/a.csv").read_text(), plan("in", window=8).jobs
+    with pytest.raises(OSError, match="full"), job.results.writing(job.result, {}) as file:
+        file.write("half")
+        raise OSError("full")
+    assert (tmp_path / "out/a.csv").read_text() == old
+    assert not os.listdir("out/.streamdoa/drafts")
+    assert finish("in") == 0
+
+
+def test_a_worker_that_cannot_see_the_folder_says_so():
+    make("in/a.wav")
+    (job,) = plan("in").jobs
+    shutil.rmtree("out")
+    with pytest.raises(RunError, match="share one file system"):
+        job.run()
+
+
+def test_nothing_to_read_or_nowhere_to_write_is_refused():
+    make("in/a.wav")
+    os.mkdir("empty")
+    with pytest.raises(InputError, match="no recordings in empty"):
+        plan("empty")
+    with pytest.raises(InputError, match="cannot write to"):
+        plan("in", out="in/a.wav")
