@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -28,7 +29,18 @@ def installed(tmp_path_factory):
     packages = Path(sysconfig.get_path("purelib", vars={"base": home}))
     # The .pth files of a folder that is added this way are not read, nor is the editable install.
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    lend_kernels(packages)
     return home, packages
+
+
+def lend_kernels(packages):
+    """Save a compile, if the checkout has had one. numba trusts a cache by its source's date."""
+    for cached in (ROOT / "streamdoa").rglob("*.nb[ic]"):
+        copy = packages / cached.relative_to(ROOT)
+        copy.parent.mkdir(exist_ok=True)
+        shutil.copy(cached, copy)
+    for source in (ROOT / "streamdoa").rglob("*.py"):
+        shutil.copystat(source, packages / source.relative_to(ROOT))
 
 
 def package_files(folder):
