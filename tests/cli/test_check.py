@@ -19,7 +19,7 @@ def test_the_file_that_check_offers_passes_the_next_check(tmp_path):
     first = run("check", "--array", NAME, *rest)
     assert first.returncode == 1, first.stderr
     assert "do not fit" in first.stdout
-    assert "mirror image" in first.stdout
+    assert "channels = [0, 7, 5, 6, 4, 3, 2, 1]" in first.stdout
     (tmp_path / "mended.toml").write_text(first.stdout.split("check again:")[1])
     second = run("check", "--array", tmp_path / "mended.toml", *rest)
     assert second.returncode == 0, second.stdout

@@ -19,6 +19,7 @@ from streamdoa.arrays.load import load_array
 from streamdoa.producers.gaps import gaps_path
 from streamdoa.producers.recording import open_recording
 from streamdoa.producers.stft import frames_of
+from streamdoa.producers.wav_header import HEADER
 from streamdoa.settings.frames import FrameSettings
 from streamdoa.settings.recording import RecordingSettings
 from streamdoa.wire.frames import Packet, decode
@@ -130,8 +131,10 @@ def test_a_preset_finds_its_board_and_a_full_disk_does_not_stop_the_tracking(tmp
         assert listen.end(signal.SIGTERM) == 0
     assert "'ReSpeaker 4 Mic Array': 6 channels at 16000 Hz" in listen.log
     assert "http://127.0.0.1:" in listen.log
-    assert soundfile.info(take).channels == 6
-    assert soundfile.info(take).frames > 16000
+    recorded = soundfile.info(take)
+    assert recorded.channels == 6
+    assert recorded.frames > 16000
+    assert take.stat().st_size == HEADER.size + recorded.frames * 6 * 4
 
 
 def test_listen_outlives_its_device_and_the_recording_gives_the_same_tracks(tmp_path):

@@ -1,6 +1,7 @@
 """Writes live samples to a WAV file that is complete at every moment."""
 
 import logging
+import os
 import queue
 import threading
 from contextlib import suppress
@@ -72,14 +73,20 @@ class Recorder:
                 self._length / self._rate,
                 error.strerror,
             )
-        with suppress(OSError):  # closing tries the failed write again
-            self._file.close()
+            with suppress(OSError):  # closing tries the failed write again
+                self._file.close()
+            with suppress(OSError):  # part of a block may have fitted
+                os.truncate(self._path, self._offset(self._length))
+        self._file.close()
+
+    def _offset(self, sample: int) -> int:
+        return HEADER.size + sample * self._channels * SAMPLE_BYTES
 
     def _append(self, block: Block) -> None:
         if block.sample > self._length:
             note_gap(self._path, self._length, block.sample, self._rate)
         # Seeking over a gap leaves silence, which on most file systems takes no space.
-        self._file.seek(HEADER.size + block.sample * self._channels * SAMPLE_BYTES)
+        self._file.seek(self._offset(block.sample))
         self._file.write(block.samples.astype("<f4", copy=False).tobytes())
         self._file.seek(0)  # flushes, so the header never promises more than is there
         self._length = block.sample + len(block.samples)

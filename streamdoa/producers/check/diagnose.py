@@ -21,7 +21,7 @@ from streamdoa.producers.check.order import (
     misfit,
     varied,
 )
-from streamdoa.producers.check.orientation import check_orientation
+from streamdoa.producers.check.orientation import as_order, check_orientation
 from streamdoa.producers.layout import plan_layout
 from streamdoa.producers.source import Block
 from streamdoa.settings.frames import FrameSettings
@@ -125,30 +125,51 @@ def _geometry(
         return
     positions = [array.positions[sensor] for sensor in np.flatnonzero(usable)]
     directions = Directions(positions, array.speed, array.rotation)
-    finding, order = _fit(array, usable, measured, directions.leads)
-    yield finding
+    fit, order = _fit(array, usable, measured, directions.leads)
     if order is None:
+        yield fit
         return
-    heard = directions_of(measured[:, order], directions.leads)
+    facing = _facing(fit.remedy or array, directions, measured[:, order], known, parts)
+    # Of the orders that fit a symmetric array equally well, the known directions favour one.
+    if fit.remedy and facing.remedy and usable.all():
+        turned = as_order(fit.remedy, facing.remedy)
+        if turned is not None:
+            fit, _ = _fit(array, usable, measured, directions.leads, order[turned])
+            mended = fit.remedy or array
+            facing = _facing(mended, directions, measured[:, order[turned]], known, parts)
+    yield from (fit, facing)
+
+
+def _facing(
+    array: Array,
+    directions: Directions,
+    measured: Floats,
+    known: Sequence[float],
+    parts: NDArray[np.int64],
+) -> Finding:
+    heard = directions_of(measured, directions.leads)
     if not known:
         azimuth, elevation = directions.angles(_typical(heard))
         height = "" if elevation is None else f", elevation {round(elevation)}°"
-        yield Finding(
+        return Finding(
             "note",
             f"The clearest sound came from azimuth {round(azimuth) % 360}°{height}. A turned or "
             "mirrored array fits the delays just as well: settle that with --known 0 --known 90.",
         )
-    elif missing := [azimuth for part, azimuth in enumerate(known) if part not in parts]:
-        yield Finding("note", f"No clear sound in the part from {missing[0]:g}°. {BROADBAND}")
-    else:
-        typical = [_typical(heard[parts == part]) for part in range(len(known))]
-        yield check_orientation(finding.remedy or array, directions, known, typical)
+    if missing := [azimuth for part, azimuth in enumerate(known) if part not in parts]:
+        return Finding("note", f"No clear sound in the part from {missing[0]:g}°. {BROADBAND}")
+    typical = [_typical(heard[parts == part]) for part in range(len(known))]
+    return check_orientation(array, directions, known, typical)
 
 
 def _fit(
-    array: Array, usable: NDArray[np.bool_], measured: Floats, leads: Floats
+    array: Array,
+    usable: NDArray[np.bool_],
+    measured: Floats,
+    leads: Floats,
+    order: NDArray[np.intp] | None = None,
 ) -> tuple[Finding, NDArray[np.intp] | None]:
-    """The verdict on the delays, and an order that fits them if there is one."""
+    """The verdict on the delays, and an order that fits them, which is sought unless given."""
     present = np.arange(len(leads))
     measured = measured[np.linalg.norm(measured, axis=1) > TELLING * full_size(leads)]
     if len(measured) < FEWEST_MOMENTS:
@@ -164,7 +185,8 @@ def _fit(
     unsure = "" if leads.shape[1] == 1 or varied(measured) else f"\n{ONE_DIRECTION}"
     share = misfit(measured, leads)
     suspect = share > (SUSPECT if len(leads) >= MANY else FITS)
-    order = best_order(measured, leads) if suspect else present
+    if order is None:
+        order = best_order(measured, leads) if suspect else present
     better = misfit(measured[:, order], leads)
     text = f"The delays do not fit the geometry (misfit {share:.0%})."
     if not suspect or better > min(FITS, share / 2):

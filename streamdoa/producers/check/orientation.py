@@ -5,6 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+from scipy.spatial.transform import Rotation
 
 from streamdoa.arrays.directions import Directions, Floats
 from streamdoa.arrays.geometry import Array
@@ -12,6 +16,7 @@ from streamdoa.producers.check.finding import Finding
 
 TOLERANCE = 15.0  # degrees: about how well people place themselves by eye
 DECISIVE = 0.3  # how far a direction must lean from straight above, or from square to a line
+SYMMETRIC = 0.07  # of the aperture: how far a turn of 8° moves the outermost sensor
 MIRROR = "A mirror image may agree too: add a second --known about 90° from the first."
 
 
@@ -49,6 +54,15 @@ def check_orientation(
         f"{told}, which no rotation or mirror image explains. Check the angles (anticlockwise "
         "from +x), and that nothing else was louder.",
     )
+
+
+def as_order(array: Array, mended: Array) -> NDArray[np.intp] | None:
+    """The order of channels that does to a symmetric `array` what turning or mirroring it does."""
+    turn = Rotation.from_euler("z", mended.rotation - array.rotation, degrees=True)
+    described, true = np.array(array.positions), turn.apply(mended.positions)
+    apart = cdist(described - described.mean(axis=0), true - true.mean(axis=0))
+    sensors, order = linear_sum_assignment(apart)
+    return order if apart[sensors, order].max() <= SYMMETRIC * array.aperture else None
 
 
 def _along_line(

@@ -90,6 +90,7 @@ def test_two_swapped_neighbours_are_named(name):
 def test_shuffled_channels_are_put_right_by_two_known_directions(array, seed):
     shuffle = np.random.default_rng(seed).permutation(len(array.positions))
     mended = remedy(check(heard(array, 20, 100)[:, shuffle], array, known=[20, 100]))
+    assert list(mended.channels) == np.argsort(shuffle).tolist()
     again = check(heard(array, 200, 310)[:, shuffle], mended, known=[200, 310])
     assert [finding.verdict for finding in again.findings] == ["ok"] * 3
 
@@ -140,3 +141,12 @@ def test_real_arrays_pass_and_an_inverted_channel_does_not(name):
             assert "The delays fit" in said(diagnosis, "ok")
     samples[:, 1] *= -1
     assert check(samples, array, rate=rate).faults == {1: "inverted"}
+
+
+def test_the_reversed_sensor_of_a_real_infrasound_array_is_found(caplog):
+    folder = shared("recordings", "infrasound6")
+    samples, rate = soundfile.read(folder / "bogoslof_pa.wav", dtype="float32")
+    diagnosis = check(samples, load_array(folder / "array.toml"), rate=rate)
+    assert diagnosis.faults == {1: "inverted"}  # it correlates at -0.96 with its neighbour
+    assert "The delays fit" in said(diagnosis, "ok")
+    assert "millimetres" not in caplog.text
