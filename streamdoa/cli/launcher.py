@@ -47,7 +47,8 @@ def launch(
 
 def arguments(command: str, values: Mapping[str, Any]) -> list[str]:
     """The command line that gives `command` those of `values` that it takes."""
-    flags, positional = [], []
+    flags: list[str] = []
+    positional: list[str] = []
     for parameter in getattr(import_module(f"streamdoa.cli.{command}"), command).params:
         value = values.get(parameter.name)
         if isinstance(parameter, click.Argument):

@@ -24,6 +24,14 @@ KINDS: dict[str, type[Settings]] = {
     "subscribe": SubscribeSettings,
     "view": ViewSettings,
 }
+_PATH_HINT = "put a path with backslashes in single quotes"
+# What tomllib says of the usual mistakes, and their remedies.
+_HINTS = {
+    "Cannot declare": "for several nodes of a kind, double the brackets of each, as in [[synth]]",
+    "Unescaped": _PATH_HINT,
+    "Invalid hex": _PATH_HINT,
+    "Invalid value": "put text in straight quotes, and write true and false in lower case",
+}
 
 
 @dataclass(frozen=True)
@@ -45,7 +53,8 @@ def parse_config(text: str) -> list[NodeConfig]:
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"not TOML: {error}") from None
+        hints = (f"; {hint}" for sign, hint in _HINTS.items() if sign in str(error))
+        raise InputError(f"not TOML: {error}{next(hints, '')}") from None
     tables = _normalised(document)
     if (version := tables.pop("version", CONFIG_VERSION)) != CONFIG_VERSION:
         raise InputError(f"version = {version!r}, but this streamdoa reads {CONFIG_VERSION}")
@@ -57,12 +66,16 @@ def parse_config(text: str) -> list[NodeConfig]:
 
 def _nodes(kind: str, value: Any) -> Iterator[NodeConfig]:
     tables = value if isinstance(value, list) else [value]
-    if not all(isinstance(table, dict) for table in tables):
-        raise InputError(
-            f"{kind} = {value!r}: put settings under a node's table, such as [estimate]"
-        )
+    are_tables = all(isinstance(table, dict) for table in tables)
+    is_setting = any(kind in model.model_fields for model in KINDS.values())
+    if not are_tables and (is_setting or kind in KINDS):
+        raise InputError(f"put {kind} = {value!r} under a node's table, such as [estimate]")
     if kind not in KINDS:
-        raise unknown("node", kind, KINDS)
+        raise (
+            unknown("node", kind, KINDS)
+            if are_tables
+            else unknown("key", kind, ["version", *KINDS])
+        )
     for number, table in enumerate(tables, 1):
         name = f"{kind} {number}" if len(tables) > 1 else kind
         try:
@@ -76,7 +89,7 @@ def _normalised(table: dict[str, Any]) -> dict[str, Any]:
     result = {}
     for key, value in table.items():
         if (name := key.lower().replace("-", "_")) in result:
-            raise InputError(f"{name} is given twice; for several nodes of a kind, write [[kind]]")
+            raise InputError(f"{name} is given twice")
         items = value if isinstance(value, list) else [value]
         if any(isinstance(item, str) and "\0" in item for item in items):
             raise InputError(f"{name} holds a null character, which no command line can")

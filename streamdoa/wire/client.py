@@ -14,8 +14,8 @@ from streamdoa.wire.keys import read_public, read_secret
 from streamdoa.wire.sockets import Context, Warner, make_socket, take
 
 # Milliseconds. TCP alone backs off to minutes on a dead link; a fresh attempt is back at once.
-RETRY = {zmq.CONNECT_TIMEOUT: 1000, zmq.HANDSHAKE_IVL: 3000}
-HEARTBEAT = {zmq.HEARTBEAT_IVL: 500, zmq.HEARTBEAT_TIMEOUT: 2000}
+RETRY: dict[int, int] = {zmq.CONNECT_TIMEOUT: 1000, zmq.HANDSHAKE_IVL: 3000}
+HEARTBEAT: dict[int, int] = {zmq.HEARTBEAT_IVL: 500, zmq.HEARTBEAT_TIMEOUT: 2000}
 QUIET_WAIT = 3.0  # seconds without an estimator that need no comment: it may be starting
 REDIAL = 1.0  # seconds after a failed handshake, which ZeroMQ itself may never try again
 _EVENTS = (

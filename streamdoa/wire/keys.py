@@ -54,7 +54,7 @@ def read_allowed(paths: Iterable[Path]) -> frozenset[bytes]:
         files = sorted(path.glob(f"*{PUBLIC_SUFFIX}")) if path.is_dir() else [path]
         if not files:
             raise InputError(f"{path} holds no {PUBLIC_SUFFIX} file: put the clients' keys there")
-        allowed |= {z85.decode(read_public(file)) for file in files}  # type: ignore[no-untyped-call]
+        allowed |= {z85.decode(read_public(file)) for file in files}
     return frozenset(allowed)
 
 

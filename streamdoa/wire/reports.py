@@ -37,5 +37,5 @@ def decode_report(parts: Sequence[bytes]) -> Report | None:
 @cache
 def _reader(kind: str) -> TypeAdapter[Any]:
     # pydantic applies a config to a plain dataclass only if it stands inside another type.
-    inside = GenericAlias(list, REPORT_TYPES[kind])
+    inside: Any = GenericAlias(list, REPORT_TYPES[kind])
     return TypeAdapter(inside, config=ConfigDict(allow_inf_nan=False))

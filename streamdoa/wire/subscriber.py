@@ -27,7 +27,6 @@ class Subscriber:
         for kind in types:
             if kind not in REPORT_TYPES:
                 raise unknown("report type", kind, REPORT_TYPES)
-        self.missed = 0  # tracks that were published, by their `seq`, but did not arrive
         self._stream = settings.stream
         self._seq: dict[str, int] = {}
         self._warn = Warner()
@@ -86,7 +85,6 @@ class Subscriber:
             missed = report.seq - self._seq.get(report.stream, report.seq) - 1
             self._seq[report.stream] = report.seq
             if missed > 0:
-                self.missed += missed
                 self._warn(
                     "missed",
                     f"missed {missed} reports of {report.stream!r}: "

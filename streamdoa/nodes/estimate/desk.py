@@ -66,7 +66,8 @@ class Desk:
         identity, run = (packet.header.run, packet.frames.layout), self._runs.get(stream)
         if run is None or run.identity != identity:
             estimator = StreamEstimator(stream, packet.frames.layout, self._settings)
-            run = self._runs[stream] = _Run(identity, estimator)
+            untold = run.warnings if run else ()
+            run = self._runs[stream] = _Run(identity, estimator, warnings=untold)
             self._opened = True
         return run.estimator
 

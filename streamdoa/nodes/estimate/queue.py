@@ -15,6 +15,7 @@ HURRY_FOR = 1.0  # seconds after the last sign of overload, so that skipping doe
 # Time that a worker spends on starting up is no overload, and is excused. The excuse wears off
 # at this many seconds a second, so a stream keeps all its audio if it is catching up.
 CATCH_UP = 0.5
+START_SLACK = 1.0  # seconds more, at most, after the warm-up: other nodes are starting too
 SLOW_START = 4.0  # seconds: loading kernels takes less, compiling them more
 MAX_QUEUE_BYTES = 64 << 20  # a minute of eight microphones, to outlast a compile
 MAX_WARNINGS = 4  # waiting for one job
@@ -99,7 +100,7 @@ class StreamQueue:
         if not self._waiting or (born := self._waiting[0].born) is None:
             return
         if self._from_start or now - born > SLOW_START:
-            self.excuse(now - born, now)
+            self.excuse(now - born + min(now - born, START_SLACK), now)
         else:
             while self._fresher_waits():
                 self._pop()
@@ -118,6 +119,8 @@ class StreamQueue:
         chosen = self._pop()
         if stale:
             shed.append(chosen)
+        if not self._waiting:  # it has caught up
+            self._excused_until = -math.inf
         warnings, self._warnings = self._warnings, []
         return Job(
             self.name,
