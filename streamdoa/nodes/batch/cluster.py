@@ -1,11 +1,14 @@
 """Jobs on a Dask cluster, which shares them out and reruns those of a worker that dies."""
 
 import logging
+import signal
+import sys
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from itertools import islice
+from multiprocessing import resource_tracker
 from typing import Any
 
 from streamdoa.errors import InputError, RunError, import_extra
@@ -35,7 +38,8 @@ def run_jobs(
             client = stack.enter_context(_connect(dask, settings.scheduler))
         else:
             stack.callback(_tidy, running)
-            cluster = stack.enter_context(_start(dask, settings.workers, len(jobs)))
+            with _deaf_to_ctrl_c():
+                cluster = stack.enter_context(_start(dask, settings.workers, len(jobs)))
             client = stack.enter_context(dask.Client(cluster, set_as_default=False))
         waiting = iter(jobs)
         ended = dask.as_completed(loop=client.loop, with_results=True, raise_errors=False)
@@ -65,6 +69,23 @@ def _start(dask: Any, workers: int | None, jobs: int) -> Any:
         scheduler_kwargs={"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
         silence_logs=logging.CRITICAL + 1,
     )
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Threads started in here, and the processes that they start, never get SIGINT.
+
+    A terminal sends it to all our processes, and each worker would die with a traceback.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # started later, it would unblock the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _connect(dask: Any, address: str) -> Any:

@@ -3,13 +3,18 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
 
+from streamdoa.errors import RunError
+from streamdoa.nodes.batch import plan_jobs, run_jobs
+from streamdoa.settings.batch import BatchSettings
 from tests.recordings import RING, scene_samples, wav_bytes
 from tests.support import COMMAND, run, wait_until
 
@@ -112,6 +117,13 @@ def test_a_cluster_survives_a_killed_worker_and_a_bad_file_and_resumes(archive):
             assert command.wait() == 0
         assert results(archive).items() > done.items()
 
+        (archive / "in/june").mkdir()
+        (archive / "in/june/a.wav").write_bytes(wav_bytes(SAMPLES))
+        (archive / "out/june").write_text("in the way of a folder")
+        with batch(archive, "--scheduler", address, "--format", "jsonl") as command:
+            assert "june/a.wav: [Errno 17] File exists" in command.stderr.read()
+            assert command.wait() == 1
+
         add_long(archive)
         with batch(archive, "--scheduler", address, "--format", "jsonl") as command:
             wait_until(lambda: reader_of_long(w for w in workers if w.poll() is None))
@@ -129,11 +141,23 @@ def test_a_local_cluster_stays_on_loopback_and_ctrl_c_leaves_only_whole_results(
             assert f"[{count}/4]" in command.stderr.readline()
         family = [psutil.Process(command.pid), *psutil.Process(command.pid).children(True)]
         wait_until(lambda: reader_of_long(family))
-        sockets = [socket for process in family for socket in process.net_connections()]
-        assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
+        hosts = {link.laddr.ip for process in family for link in process.net_connections()}
+        assert hosts == {"127.0.0.1"}
         os.killpg(command.pid, signal.SIGINT)  # as a terminal does
         messages = command.stderr.read()
         assert command.wait() == 1
     assert messages == "streamdoa: error: stopped with 3 of 4 done: run it again to go on\n"
     assert sorted(results(archive)) == ["0.txt", "1.txt", "2.txt"]
     assert not drafts(archive)
+
+
+def test_a_scheduler_that_is_not_there_is_named(archive, monkeypatch):
+    monkeypatch.setattr("streamdoa.nodes.batch.cluster.CONNECT_TIMEOUT", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        settings = BatchSettings(
+            paths=[archive], array=RING, out=archive / "out", scheduler=address
+        )
+        with pytest.raises(RunError, match=f"no Dask scheduler answers at {address}"):
+            next(run_jobs(plan_jobs(settings).jobs, settings, threading.Event()))
