@@ -35,8 +35,10 @@ def launch(
     links = {"source": frames, "publish": reports, "subscribers": 1 + view}
     printing = _given(output, OutputSettings) | {"endpoint": reports, "until_end": True}
     nodes = [
-        Node(arguments("estimate", _given(estimator, EstimatorSettings) | links), "estimate", True),
-        Node(arguments(command, _given(producer) | {"to": frames}), command, leads=True),
+        Node(arguments("estimate", _given(estimator, EstimatorSettings) | links), "estimate"),
+        Node(
+            arguments(command, _given(producer) | {"to": frames}), command, final=True, leads=True
+        ),
         Node(arguments("subscribe", printing), "subscribe"),
     ]
     if view:

@@ -10,9 +10,6 @@ from streamdoa.settings.config import NodeConfig, read_config
 from streamdoa.settings.link import ListenSettings, host_and_port
 from streamdoa.settings.nodes import EstimateSettings, RunSettings
 
-# A failure of the others is their result, or would come again: a replay that lost frames, say.
-SERVICES = ("capture", "estimate")
-
 
 @command(RunSettings, arguments=("config",))
 def run(settings: RunSettings) -> None:
@@ -23,7 +20,7 @@ def run(settings: RunSettings) -> None:
     stop = stop_on_signals(SUPERVISOR_PATIENCE)
     configs = read_config(settings.config)
     nodes = [
-        Node(_command_line(config, configs), config.name, retry=config.kind in SERVICES)
+        Node(_command_line(config, configs), config.name, final=config.kind == "replay")
         for config in configs
     ]
     with chdir(settings.config.parent):
@@ -48,7 +45,7 @@ def _place(endpoint: str) -> str | int:
 
 
 def _check_endpoints(configs: list[NodeConfig]) -> None:
-    """Refuse a port in use now, or the estimator would be restarted for ever."""
+    """Refuse a port in use before any producer can send to whatever holds it."""
     from streamdoa.wire.server import check_free
 
     taken = set()

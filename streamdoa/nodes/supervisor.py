@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 class Node:
     arguments: Sequence[str]  # of `streamdoa`, the command first
     name: str
-    retry: bool = False  # start it again after exit code 1, as well as after a signal
+    final: bool = False  # exit code 1 is its result, as when a replay lost frames, and no crash
     leads: bool = False  # the others have no purpose once it is done
 
 
@@ -61,6 +61,7 @@ class _Child:
         self._gate = gate
         self._started = self._restart_at = 0.0
         self._backoff = FIRST_BACKOFF
+        self._proven = False  # once it has run, a failure is no longer one of set-up
 
     def start(self, opener: int | None = None) -> None:
         gate = opener if self.node.arguments[0] == "estimate" else self._gate
@@ -82,11 +83,14 @@ class _Child:
                 self.start()
         elif (code := self.process.poll()) is not None:
             self.process = None
-            self.done = code in (0, BAD_INPUT) or (code > 0 and not self.node.retry)
+            healthy = now - self._started > HEALTHY
+            self._proven |= healthy or code < 0
+            curable = self._proven and not self.node.final
+            self.done = code in (0, BAD_INPUT) or (code > 0 and not curable)
             if self.done:
                 self.failure = code
                 return
-            wait = FIRST_BACKOFF if now - self._started > HEALTHY else self._backoff
+            wait = FIRST_BACKOFF if healthy else self._backoff
             self._restart_at, self._backoff = now + wait, min(2 * wait, LONGEST_BACKOFF)
             how = f"failed with code {code}" if code > 0 else f"was killed by signal {-code}"
             log.warning("%s %s; restarting it in %g s", self.node.name, how, wait)

@@ -56,7 +56,7 @@ def parse_config(text: str) -> list[NodeConfig]:
         hints = (f"; {hint}" for sign, hint in _HINTS.items() if sign in str(error))
         raise InputError(f"not TOML: {error}{next(hints, '')}") from None
     tables = _normalised(document)
-    if (version := tables.pop("version", CONFIG_VERSION)) != CONFIG_VERSION:
+    if str(version := tables.pop("version", CONFIG_VERSION)) != str(CONFIG_VERSION):
         raise InputError(f"version = {version!r}, but this streamdoa reads {CONFIG_VERSION}")
     nodes = [node for kind, value in tables.items() for node in _nodes(kind, value)]
     if not 0 < len(nodes) <= MAX_NODES:

@@ -6,6 +6,7 @@ import re
 import sys
 
 import pytest
+import soundfile
 
 import streamdoa
 from tests.pipeline import BAND, SQUARE, Pipeline, ending, looped, messages, scene
@@ -116,6 +117,11 @@ def test_python_subscribe_refuses_bad_arguments_at_once(pipeline):
         streamdoa.subscribe_async("localhost")
     with pytest.raises(streamdoa.InputError, match="cannot read"):
         streamdoa.subscribe(pipeline.reports, keys=("absent", "absent"))
+
+
+def test_synth_saves_a_scene_without_an_estimator(tmp_path):
+    assert run("synth", "--seconds", 0.5, "--save", tmp_path / "scene.wav").returncode == 0
+    assert soundfile.info(tmp_path / "scene.wav").duration == 0.5
 
 
 def test_replay_refuses_a_file_that_does_not_fit_before_it_waits(pipeline, recording):

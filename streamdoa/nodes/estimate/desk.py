@@ -30,9 +30,12 @@ class Desk:
         start, self._opened = time.monotonic(), False
         try:
             reports = self._estimate(job)
+        except InputError as error:
+            self._runs.pop(job.stream, None)
+            return Result(refusal=str(error))
         except Exception as error:  # whatever one stream's frames set off, the others go on
             self._runs.pop(job.stream, None)
-            return Result(refusal=str(error) if isinstance(error, InputError) else repr(error))
+            return Result([encode_report(end) for end in _bare_end(job)], fault=repr(error))
         seconds = time.monotonic() - start
         if run := self._runs.get(job.stream):
             run.warnings += tuple(job.warnings)
@@ -51,16 +54,9 @@ class Desk:
         if job.parts:
             packet = _packet(*job.parts)
             return self._estimator(job.stream, packet).push(packet.frames, hurry=job.hurry)
-        if job.end is None:
-            return []
-        if run := self._runs.get(job.stream):
+        if job.end and (run := self._runs.get(job.stream)):
             return run.estimator.finish(job.end)
-        # A subscriber may be waiting for this stream, even though none of it was used.
-        return (
-            []
-            if job.end == "expired"
-            else [End(stream=job.stream, dropped=job.sent, reason=job.end)]
-        )
+        return _bare_end(job)
 
     def _estimator(self, stream: str, packet: Packet) -> StreamEstimator:
         identity, run = (packet.header.run, packet.frames.layout), self._runs.get(stream)
@@ -76,6 +72,13 @@ def _packet(*parts: bytes) -> Packet:
     packet = decode(parts)
     assert isinstance(packet, Packet)
     return packet
+
+
+def _bare_end(job: Job) -> list[Report]:
+    """A subscriber may be waiting for a stream's end, even if none of it could be used."""
+    if job.end is None or job.end == "expired":
+        return []
+    return [End(stream=job.stream, dropped=job.sent, reason=job.end)]
 
 
 def _completed(report: Report, run: _Run, job: Job) -> Report:

@@ -25,3 +25,4 @@ class Result(NamedTuple):
     reports: Sequence[tuple[bytes, bytes]] = ()
     setup: float = 0.0  # seconds spent on starting a stream
     refusal: str | None = None  # why the stream cannot be served
+    fault: str | None = None  # what broke its estimator, which starts afresh with the next frames

@@ -139,6 +139,8 @@ class _Loop:
             self._outbox.deliver(queue.name, result.reports)
         if result.refusal:
             self._roster.refuse(queue.name, result.refusal)
+        if result.fault:
+            self._roster.warn("fault", f"{queue.name!r} starts afresh after {result.fault}")
         if result.setup:
             for name, home in self._homes.items():
                 if home is worker:

@@ -141,13 +141,14 @@ class Roster:
 
     def _finish(self, finish: Finish, name: str | None) -> StreamQueue | None:
         refused = False
-        if name:
+        if name is not None:
             refused = self._release(name).refusal is not None
         elif (name := finish.stream) in self._holders or not self._has_queue(name):
             return None
+        else:  # all its frames came before this estimator did
+            self.queues[name].live = finish.live
         queue = self.queues[name]
-        queue.live = finish.live
-        queue.end("refused" if refused else "finished", 0 if finish.live else finish.frames)
+        queue.end("refused" if refused else "finished", 0 if queue.live else finish.frames)
         return queue
 
     def _has_queue(self, name: str) -> bool:
