@@ -1,6 +1,8 @@
 """How a node learns that it should stop, and makes sure that it does."""
 
+import atexit
 import contextlib
+import gc
 import os
 import signal
 import socket
@@ -21,6 +23,7 @@ def stop_on_signals(patience: float = PATIENCE, *, code: int = 0) -> threading.E
     exits with `code` regardless. Call this from the main thread, before any slow import.
     """
     stop = threading.Event()
+    atexit.register(gc.freeze)  # collecting what was imported would be most of the time to exit
     parent = os.environ.pop(PARENT_VARIABLE, None)
     # Python runs handlers only once the main thread is back from C; a wake-up socket needs no one.
     bell, ringer = socket.socketpair()

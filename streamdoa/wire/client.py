@@ -15,7 +15,6 @@ from streamdoa.wire.sockets import Context, Warner, make_socket, take
 
 # Milliseconds. TCP alone backs off to minutes on a dead link; a fresh attempt is back at once.
 RETRY: dict[int, int] = {zmq.CONNECT_TIMEOUT: 1000, zmq.HANDSHAKE_IVL: 3000}
-HEARTBEAT: dict[int, int] = {zmq.HEARTBEAT_IVL: 500, zmq.HEARTBEAT_TIMEOUT: 2000}
 QUIET_WAIT = 3.0  # seconds without an estimator that need no comment: it may be starting
 REDIAL = 1.0  # seconds after a failed handshake, which ZeroMQ itself may never try again
 _EVENTS = (
@@ -110,6 +109,6 @@ class Client:
         if self._failures >= _SUSPICIOUS:
             self._warn(
                 "handshake",
-                f"{self.endpoint} answers, but the handshake fails: check the keys, and that the "
-                "ports for frames and reports are not swapped",
+                f"{self.endpoint} answers, but the handshake fails: the estimator is frozen, the "
+                "keys are wrong, or the ports for frames and reports are swapped",
             )

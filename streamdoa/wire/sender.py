@@ -15,11 +15,13 @@ import zmq
 from streamdoa.errors import RunError
 from streamdoa.messages import Frames
 from streamdoa.settings.link import SendSettings
-from streamdoa.wire.client import HEARTBEAT, QUIET_WAIT, Client
+from streamdoa.wire.client import QUIET_WAIT, Client
 from streamdoa.wire.frames import encode_frames, encode_header
 from streamdoa.wire.sockets import FRAMES_BUFFER, FRAMES_QUEUE, Warner
 
 LIVE_QUEUE = 64  # messages: room for a burst. The estimator skips those that arrive stale.
+# Milliseconds. A live stream gives up a dead link, with the stale frames in it, and dials again.
+HEARTBEAT: dict[int, int] = {zmq.HEARTBEAT_IVL: 500, zmq.HEARTBEAT_TIMEOUT: 2000}
 IDLE_AFTER = 2.0  # seconds without a message before the producer says that it lives
 GOODBYE = 0.5  # seconds that the last message may take when there is no time to wait
 # PUSH hears no replies, but a pipe that has swallowed more than it can hold has delivered what

@@ -10,13 +10,20 @@ import zmq
 from streamdoa.errors import unknown
 from streamdoa.messages import REPORT_TYPES, Report, Tracks
 from streamdoa.settings.link import ListenSettings
-from streamdoa.wire.client import HEARTBEAT, Client
+from streamdoa.wire.client import Client
 from streamdoa.wire.codec import WireError
 from streamdoa.wire.reports import decode_report, topic
 from streamdoa.wire.sockets import Warner, take
 
 # Reports that may wait for a slow reader: two hours of tracks, or a fast replay's worth.
 BACKLOG = 100_000
+# Finds a dead link in three seconds. Unlike a heartbeat, it keeps the connection to an estimator
+# that is only frozen, whose first reports would otherwise be lost when it thaws.
+KEEPALIVE: dict[int, int] = {
+    zmq.TCP_KEEPALIVE_IDLE: 1,
+    zmq.TCP_KEEPALIVE_INTVL: 1,
+    zmq.TCP_KEEPALIVE_CNT: 2,
+}
 _SLICE = 0.25  # seconds between looks at the state of the connection
 
 
@@ -30,7 +37,7 @@ class Subscriber:
         self._stream = settings.stream
         self._seq: dict[str, int] = {}
         self._warn = Warner()
-        options = HEARTBEAT | {zmq.RCVHWM: BACKLOG}
+        options = KEEPALIVE | {zmq.RCVHWM: BACKLOG}
         self._client = Client(zmq.SUB, settings.endpoint, settings, options)
         for kind in types:
             self._client.socket.subscribe(topic(kind, settings.stream))

@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from tests.pipeline import SQUARE, Pipeline, gone
+from tests.pipeline import SQUARE, Pipeline, ending, gone, messages, scene
 from tests.recordings import scene_samples, write
 from tests.support import apart, wait_until
 
@@ -41,9 +41,15 @@ def test_the_others_live_on_and_tracks_come_back_fresh(pipeline):
     tracked(watcher, 40, after=tracked(watcher, 40).time + 0.5)
     subscriber.signal_all(signal.SIGCONT)
 
+    push, replay = pipeline.pusher(), messages(scene(300), "replay")
+    push(*replay[:10])
+    watcher.until("tracks", "replay")
     estimator.signal_all(signal.SIGSTOP)
+    push(*replay[10:], ending("replay"))
     last = outage(watcher, 3)
     estimator.signal_all(signal.SIGCONT)
+    watcher.until("end", "replay")
+    assert len(watcher.all("tracks", "replay")) == len(replay)
     tracked(watcher, 40, after=last + 2)
     # What it had in hand when it froze may still come out, but no backlog.
     assert sum(last < report.time < last + 2 for report in watcher.all("tracks", "desk")) <= 2

@@ -10,7 +10,7 @@ from streamdoa.wire.keys import make_keys
 from tests.pipeline import Pipeline
 from tests.support import COMMAND, apart, program, wait_until
 
-CUT = 3  # seconds: long enough for heartbeats to give the connections up
+CUT = 4.5  # seconds: long enough for the clients to give their connections up
 SUBNETS = {"station": "10.99.1", "logger": "10.99.2"}
 
 
