@@ -1,6 +1,7 @@
 """The paper's methods and sbl-robust on a sliding window, of one bin or many."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,23 +19,24 @@ from streamdoa.solvers.methods import METHODS, check_spare_sensor
 from streamdoa.solvers.plain import Reals, power
 from streamdoa.solvers.problem import Estimate, FastDictionary, Indices, Options, Problem
 from streamdoa.solvers.robust import first_noise
-from streamdoa.solvers.sbl import reseeded
 from streamdoa.solvers.sources import Fit, Search, find_sources
+from streamdoa.solvers.warm import slide
 
 # The grid's step in beam widths at the highest frequency, by the dimensions of the array. A line
 # can afford the paper's. Elsewhere peaks need only land where the off-grid fit can take over.
 GRID_STEP = {1: 0.16, 2: 0.45, 3: 0.55}
 COARSEST_STEP = {1: 0.02, 2: 0.08, 3: 0.12}  # in direction coordinates, for a tiny array
-DICTIONARY_BYTES = MAX_STREAM_BYTES // 4  # a grid that would take more is made coarser
-FEWEST_DIRECTIONS = 128  # but no coarser than this
-BYTES_PER_SAMPLE = 160  # of the window, with all that an update derives from it
+FEWEST_DIRECTIONS = 128  # a grid is made coarser to fit in memory, but no coarser than this
+BYTES_PER_SAMPLE = 200  # of the window, with all that an update derives from it
 BYTES_PER_PAIR = 64  # of sensors, in each bin's matrices
+BYTES_PER_BEAM = 16  # for each direction in each bin
 
-COLD_ITERATIONS = 20
-ITERATIONS_PER_WINDOW = 32  # spread over the updates that replace the window's snapshots
-WARM_ITERATIONS = 4  # at least, for each update
-FIT_ROUNDS = 3
-BLUR = 0.1  # the share of each γ that goes to its neighbours at an update, for moving sources
+COLD_ITERATIONS = 20  # the first window is short, and the next updates carry on from it
+ITERATIONS_PER_WINDOW = 24  # spread over the updates that replace the window's snapshots
+WARM_ITERATIONS = 3  # at least, for each update
+HURRY = 3  # a hurried update does this many times fewer
+FIT_ROUNDS = 3  # enough for a fit that starts where the last one ended
+LIKELY = 0.5  # a source of this strength may keep a track alive, so the search goes on past it
 SPARE_PEAKS = 3  # tested beyond the sources of the last update
 MOST_SOURCES = 6  # unless more are asked for
 # A source 20 dB under the others is lost among their echoes, their movement and sensor gains.
@@ -57,8 +59,9 @@ class NarrowbandFinder:
         self.grid = _affordable_grid(layout, directions, settings.window)
         self._window = Window(layout, settings.window)
         self.noise: Floats = np.zeros(sensors)
+        self._last: Estimate | None = None
+        self._levels = np.ones((1, 1, 1))  # the power of each bin that `_last` takes as 1
         self._use_sensors(np.arange(sensors))
-        self.clear()
 
     @property
     def gamma(self) -> Floats:
@@ -78,13 +81,10 @@ class NarrowbandFinder:
             return []
         if not np.array_equal(live, self._live):
             self._use_sensors(live)
-            self._forget()
 
         Y, levels = self._window.levelled(live)
         problem = Problem(Y, self._dictionary, self.grid.neighbours)
-        estimate = self._estimate(
-            problem, self._warm_start(levels, fresh, Y.shape[2]), fresh, hurry
-        )
+        estimate = self._estimate(problem, levels, fresh, hurry)
         fit, strengths = self._find(problem, estimate, hurry)
         self._last, self._levels = estimate, levels
         self._sources = fit.points[np.array(strengths) >= 1]
@@ -94,8 +94,7 @@ class NarrowbandFinder:
         return [self._describe(fit, k, strength, fresh) for k, strength in enumerate(strengths)]
 
     def _forget(self) -> None:
-        self._last: Estimate | None = None
-        self._levels = np.ones((1, 1, 1))  # the power of each bin that `_last` takes as 1
+        self._last = None
         self._sources = self.grid.points[:0]
 
     def _use_sensors(self, live: Indices) -> None:
@@ -104,33 +103,33 @@ class NarrowbandFinder:
         bins = (directions.steering(points, [f])[0, live] for f in self._frequencies)
         self._live, self._dictionary = live, FastDictionary(bins, shape)
         self._manifold = ArrayManifold(directions, self._frequencies, live)
+        self._forget()
 
-    def _warm_start(self, levels: Floats, fresh: int, snapshots: int) -> Estimate | None:
-        """The last estimate, on the new window's scale and with its noise slid along."""
-        if self._last is None:
-            return None
-        last, change = self._last, self._levels / levels
-        gamma = (1 - BLUR) * last.spectrum + BLUR * last.spectrum[self.grid.neighbours].mean(axis=1)
-        kept = last.noise[..., max(last.noise.shape[2] - (snapshots - fresh), 0) :]
-        return Estimate(reseeded(gamma), last.peaks, kept * change)
-
-    def _estimate(
-        self, problem: Problem, start: Estimate | None, fresh: int, hurry: bool
-    ) -> Estimate:
+    def _estimate(self, problem: Problem, levels: Floats, fresh: int, hurry: bool) -> Estimate:
         share = fresh / self._settings.window
-        iterations = max(WARM_ITERATIONS, math.ceil(ITERATIONS_PER_WINDOW * share))
-        if hurry:
-            iterations //= WARM_ITERATIONS
-        elif start is None:
-            iterations = max(iterations, COLD_ITERATIONS)
+        start, iterations = None, COLD_ITERATIONS
+        if self._last is not None:
+            last = replace(self._last, noise=self._last.noise * self._levels / levels)
+            start = slide(last, self.grid.neighbours, kept=problem.snapshots - fresh)
+            iterations = max(WARM_ITERATIONS, math.ceil(ITERATIONS_PER_WINDOW * share))
         sources = min(self._settings.sources or max(len(self._sources), 1), problem.sensors - 1)
-        options = Options(sources=sources, iterations=iterations)
+        options = Options(sources=sources, iterations=iterations // (HURRY if hurry else 1))
         return METHODS[self._method].run(problem, options, start)
 
     def _find(self, problem: Problem, estimate: Estimate, hurry: bool) -> tuple[Fit, list[float]]:
-        most = min(self._settings.sources or MOST_SOURCES, problem.sensors - 1)
-        search = Search(most, FIT_ROUNDS - hurry, LEAST_SHARE, self._window.redundancy)
-        count = (self._settings.sources or len(self._sources)) + SPARE_PEAKS
+        settings = self._settings
+        most = settings.sources or MOST_SOURCES
+        if settings.ignore:  # the sources there are found too, and must not use up the places
+            most += MOST_SOURCES
+        search = Search(
+            most=min(most, problem.sensors - 1),
+            rounds=FIT_ROUNDS - hurry,
+            expected=len(self._sources),
+            least_share=LEAST_SHARE,
+            least_strength=LIKELY / settings.sensitivity,
+            redundancy=self._window.redundancy,
+        )
+        count = max(settings.sources or 0, len(self._sources)) + SPARE_PEAKS
         columns = problem.peaks(estimate.spectrum, count)
         if problem.bins > 1:  # a tone is easily lost in a sum over many bins, but not in its own
             beams = problem.dictionary.beam_power(problem.Y @ problem.Y.conj().mT)
@@ -173,17 +172,16 @@ def warm_up(method: str) -> None:
 
 def _affordable_grid(layout: Layout, directions: Directions, window: int) -> Grid:
     bins, sensors = len(layout.frequencies), len(layout.positions)
-    per_direction = bins * sensors * np.dtype(np.complex64).itemsize
-    most = min(max(DICTIONARY_BYTES // per_direction, FEWEST_DIRECTIONS), MAX_GRID)
-    working = bins * sensors * (window * BYTES_PER_SAMPLE + sensors * BYTES_PER_PAIR)
     # When a sensor dies, the old dictionary and the new one briefly stand side by side.
-    if (needed := 2 * most * per_direction * (most < MAX_GRID) + working) > MAX_STREAM_BYTES:
+    per_direction = 2 * bins * sensors * np.dtype(np.complex64).itemsize
+    working = bins * sensors * (window * BYTES_PER_SAMPLE + sensors * BYTES_PER_PAIR)
+    most = min((MAX_STREAM_BYTES - working) // (per_direction + bins * BYTES_PER_BEAM), MAX_GRID)
+    if most < FEWEST_DIRECTIONS:
         raise InputError(
-            f"{sensors} sensors, {bins} bins and a window of {window} need {needed >> 20} MiB, over "
-            f"the limit of {MAX_STREAM_BYTES >> 20}: use a shorter --window or a narrower --band"
+            f"{sensors} sensors, {bins} bins and a window of {window} need more than the limit of "
+            f"{MAX_STREAM_BYTES >> 20} MiB: use a shorter --window or a narrower --band"
         )
     dimensions = directions.dimensions
     width = float(directions.beam_width(layout.frequencies[-1]).min())
-    return make_grid(
-        dimensions, min(GRID_STEP[dimensions] * width, COARSEST_STEP[dimensions]), most
-    )
+    step = min(GRID_STEP[dimensions] * width, COARSEST_STEP[dimensions])
+    return make_grid(dimensions, step, most)

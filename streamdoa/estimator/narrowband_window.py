@@ -8,6 +8,7 @@ from streamdoa.messages import Layout
 from streamdoa.solvers.problem import Indices
 
 DEAD = 1e-3  # of the median sensor's power: a sensor this quiet would seem the most trustworthy
+FEWEST_SAMPLES = 16  # of a sensor: fewer could be that quiet by chance
 FAINTEST_BIN = 1e-10  # of the loudest bin's power: one this faint holds only rounding
 # A bin must have this many times the power that others leak into it. What leaks has the phases
 # of another frequency, and so points the wrong way.
@@ -17,6 +18,8 @@ SHARED_NOISE = (2 / 3) ** 2, (1 / 6) ** 2
 
 
 class Window:
+    """The newest `length` frames of a stream, or all of them while there are fewer."""
+
     def __init__(self, layout: Layout, length: int) -> None:
         self._length, self._shape = length, (len(layout.frequencies), len(layout.positions))
         self._leakage = np.zeros(1)
@@ -47,7 +50,8 @@ class Window:
     def live_sensors(self) -> Indices:
         energy = self.power.sum(axis=(0, 2))
         heard = np.sort(energy[energy > 0])
-        return np.flatnonzero(energy > DEAD * (heard[(len(heard) - 1) // 2] if len(heard) else 0))
+        judged = len(heard) and self.power[:, 0].size >= FEWEST_SAMPLES
+        return np.flatnonzero(energy > (DEAD * heard[(len(heard) - 1) // 2] if judged else 0))
 
     def levelled(self, live: Indices) -> tuple[NDArray[np.complex64], Floats]:
         """The live sensors' snapshots (F, N, L), and the powers (F, 1, 1) they were divided by.

@@ -57,7 +57,7 @@ def music(problem: Problem, options: Options, start: Estimate | None) -> Estimat
 
 
 def _steered_power(problem: Problem, Y: Complexes) -> Floats:
-    return problem.beam(Y @ Y.conj().mT) / (problem.bins * problem.snapshots)
+    return problem.beam(Y @ Y.conj().mT / (problem.bins * problem.snapshots))
 
 
 def _whiten(Y: Complexes, variance: Reals) -> Complexes:

@@ -123,7 +123,7 @@ class Problem:
 
     def peaks(self, spectrum: Floats, count: int) -> Indices:
         """The `count` largest local maxima, largest first; if too few, other large values next."""
-        tops = (spectrum >= spectrum[self._around].max(axis=0)).nonzero()[0]
+        tops: Indices = (spectrum >= spectrum[self._around].max(axis=0)).nonzero()[0]
         tops = tops[(-spectrum[tops]).argsort()[:count]]
         if len(tops) == count:
             return tops

@@ -8,9 +8,6 @@ from streamdoa.solvers.problem import Estimate, Floats, Options, Problem
 
 EXPONENT = 0.5  # the paper's b
 QUIET_SHARE = 0.1  # of the samples: the phase-only start is as loud as this quantile of them
-# Of the total power, spread over the grid at a warm start. A multiplicative update cannot revive
-# a γ that has decayed, so without this a new source would take several windows to appear.
-RESEED = 0.01
 
 
 def sbl(
@@ -40,10 +37,6 @@ def first_spectrum(problem: Problem, initial: str | None) -> Floats:
     spectrum = beamformers.phase_only(problem)
     quiet = float(np.quantile(problem.power[problem.power > 0], QUIET_SHARE))
     return np.asarray(spectrum * (quiet / spectrum.sum()))
-
-
-def reseeded(gamma: Floats) -> Floats:
-    return np.asarray(gamma + RESEED * gamma.mean())
 
 
 def relative_change(old: Floats, new: Floats) -> float:

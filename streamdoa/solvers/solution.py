@@ -28,7 +28,9 @@ class Solution:
         scaled = dictionary * self.spectrum
         sigma = self._data_covariance(dictionary)[..., snapshot, :, :]
         # The Woodbury form of (Aᴴ Σ_n⁻¹ A + Γ⁻¹)⁻¹, which allows γ to be zero.
-        return np.diag(self.spectrum) - scaled.conj().mT @ np.linalg.solve(sigma, scaled)
+        return np.asarray(
+            np.diag(self.spectrum) - scaled.conj().mT @ np.linalg.solve(sigma, scaled)
+        )
 
     def _data_covariance(self, A: NDArray[np.complex128]) -> NDArray[np.complex128]:
         """Σ_l: (L, N, N), or (F, L, N, N)."""

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamdoa.solvers import plain
 from streamdoa.solvers.evidence import NEEDED, evidence
@@ -26,6 +27,7 @@ STRETCH = 1.3
 # Variances are raised by this. The weights were fitted to the residuals that they weigh, which
 # hides up to half the variance in cases II and III, and none in case I.
 OPTIMISM = 1.4
+RIDGE = 1e-5  # of the largest curvature, for an axis that has none, as off a sphere
 FAINTEST = 0.1  # the least strength that is worth a fit
 
 
@@ -42,7 +44,7 @@ class Manifold(Protocol):
     def move(self, points: Floats, steps: Floats) -> Floats:
         """`points` after `steps`, cut short where they go too far."""
 
-    def distinct(self, points: Floats, others: Floats) -> np.ndarray:
+    def distinct(self, points: Floats, others: Floats) -> NDArray[np.bool_]:
         """(K,): whether each of `points` is far enough from all `others` to be another source."""
 
 
@@ -59,7 +61,7 @@ class Fit(NamedTuple):
     moments: Moments
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Search:
     """How sources are told from noise."""
 
@@ -68,19 +70,21 @@ class Search:
     # Of the energy in the stronger sources. A peak that explains less may be an error in their
     # steering vectors, however far above the noise it stands.
     least_share: float
+    expected: int = 0  # sources: a fit of fewer is only a step on the way, and gets a round less
+    least_strength: float = 1.0  # the search ends with the first source that is weaker
     redundancy: float = 1.0  # cells for each independent one
 
 
 def find_sources(
     problem: Problem, manifold: Manifold, candidates: Floats, noise: Reals, search: Search
 ) -> tuple[Fit, list[float]]:
-    """The sources among `candidates` (C, D), and each one's strength: 1 or more where it is not chance.
+    """The sources among `candidates` (C, D), with strengths that reach 1 only if they are real.
 
-    Only the last can be weaker than that. `noise` is sbl-robust's, or the like, for all of them.
+    `noise` is sbl-robust's estimate, or the like, for a model that holds all the candidates.
     """
     chosen = candidates[:0]
     fit, strengths = _no_sources(problem, chosen), list[float]()
-    while len(candidates) and len(chosen) < search.most and min(strengths, default=1) >= 1:
+    while len(candidates) and len(chosen) < search.most:
         steering, _ = manifold.steer(candidates)
         surprise, share = evidence(fit.moments, fit.steering, fit.amplitudes, fit.drift, steering)
         strength = (surprise / search.redundancy - math.log(manifold.beams)) / NEEDED
@@ -90,8 +94,11 @@ def find_sources(
         if strength[best] < FAINTEST:
             break
         chosen = np.concatenate([chosen, candidates[best, None]])
-        fit = fit_sources(problem, manifold, chosen, noise, search.rounds)
+        rounds = search.rounds - (len(chosen) < search.expected)
+        fit = fit_sources(problem, manifold, chosen, noise, rounds)
         strengths.append(float(strength[best]))
+        if strength[best] < search.least_strength:
+            break
         candidates = np.delete(candidates, best, axis=0)
         candidates = candidates[manifold.distinct(candidates, fit.points)]
     return fit, strengths
@@ -109,7 +116,8 @@ def fit_sources(
         matched = steering.conj().mT @ moments.z
         amplitudes = powers[..., None] * matched
         gradient, curvature, information = _score(moments, slopes, amplitudes)
-        inverse = np.linalg.pinv(curvature, rtol=1e-5, hermitian=True)
+        ridge = RIDGE * curvature.max(axis=(1, 2), keepdims=True) + QUIETEST**2
+        inverse = np.linalg.inv(curvature + ridge * np.eye(points.shape[1]))
         points = manifold.move(points, STRETCH * np.einsum("kde,fkel->kd", inverse, gradient))
         seen = plain.beam_power(steering, moments.precision).clip(QUIETEST)
         pace = 1 / np.clip(powers * seen / problem.snapshots, 1 / FASTEST_PACE, 1)

@@ -7,8 +7,7 @@ from itertools import product
 import numpy as np
 
 from streamdoa import solve
-from streamdoa.solvers.columns import line_neighbours
-from streamdoa.solvers.problem import FastDictionary, Options, Problem
+from streamdoa.solvers.problem import Options
 from streamdoa.solvers.sbl import sbl
 from tools.paper import simulation as sim
 from tools.paper.simulation import CASES, DICTIONARY, GRID
@@ -27,9 +26,14 @@ TARGETS = {
     ("I", 1): -12,
     ("I", 3): 3,
 }
+# By whether the noise is steady, and the number of sources. Below these, every method has failed.
+SNR_RANGES = {
+    (True, 1): (-24, 0),
+    (False, 1): (-39, 0),
+    (True, 3): (-12, 12),
+    (False, 3): (-27, 12),
+}
 BOUND_TRIALS = 5  # the bound varies little between noise patterns
-
-_DICTIONARY = FastDictionary(DICTIONARY[None], (1, *DICTIONARY.shape))
 
 
 @dataclass(frozen=True)
@@ -44,8 +48,9 @@ class Plan:
     snapshots: tuple[int, ...] = (1, 2, 5, 10, 20, 50, 100)
     iterations: tuple[int, ...] = (1, 2, 5, 10, 20, 50, 100)
 
-    def snrs(self, sources):
-        return range(-39, 1, self.snr_step) if sources == 1 else range(-27, 13, self.snr_step)
+    def snrs(self, case, sources):
+        lowest, highest = SNR_RANGES[case == "I", sources]
+        return range(lowest, highest + 1, self.snr_step)
 
     def generators(self, count, *names):
         """One for each trial. They do not depend on the SNR, which keeps curves smooth."""
@@ -57,7 +62,7 @@ QUICK = {
     "trials": 1,
     "target_trials": 2,
     "noise_trials": 3,
-    "snr_step": 39,
+    "snr_step": 24,
     "snapshots": (1, 50),
     "iterations": (1, 20),
 }
@@ -71,7 +76,7 @@ def jobs(plan):
         work["beams", case, snr] = partial(beams, case=case, snr=snr)
     for case, sources in product(CASES, (1, 3)):
         scene = {"case": case, "sources": sources}
-        for snr in plan.snrs(sources):
+        for snr in plan.snrs(case, sources):
             work["snr", case, sources, snr] = partial(errors, **scene, snr=snr)
         for others in (False, True):
             work["target", case, sources, others] = partial(target, **scene, others=others)
@@ -87,8 +92,7 @@ def locate(method, trial):
     sources = len(trial.angles)
     if method == KNOWN:
         scale = np.sqrt(np.mean(np.abs(trial.Y) ** 2))
-        Y, noise = (trial.Y / scale).astype(np.complex64), (trial.deviations / scale) ** 2
-        problem = Problem(Y[None], _DICTIONARY, line_neighbours(len(GRID)))
+        problem, noise = sim.problem(trial.Y / scale), (trial.deviations / scale) ** 2
         peaks = sbl(lambda *_: noise[None], problem, Options(sources=sources), None).peaks
     elif method == PHASE_START:
         peaks = solve(trial.Y, DICTIONARY, method="sbl3", sources=sources, start="phase").peaks

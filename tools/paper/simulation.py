@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from streamdoa.solvers.columns import line_neighbours
+from streamdoa.solvers.problem import FastDictionary, Problem
+
 SENSORS = 20  # on a line, half a wavelength apart
 SNAPSHOTS = 50
 GRID_STEP = 0.5  # degrees
@@ -21,6 +24,18 @@ def steering(angles):
 
 
 DICTIONARY = steering(GRID)
+NEIGHBOURS = line_neighbours(len(GRID))
+_COMPILED = FastDictionary(DICTIONARY[None], (1, *DICTIONARY.shape))
+
+
+def problem(Y):
+    """Snapshots of about unit power, for a run that `solve` does not offer."""
+    return Problem(Y[None].astype(np.complex64), _COMPILED, NEIGHBOURS)
+
+
+def succeeded(errors):
+    """For each trial's errors (..., K), whether all are small."""
+    return (np.abs(errors) <= NEAR).all(axis=-1)
 
 
 @dataclass(frozen=True)
