@@ -26,6 +26,7 @@ STATUS_EVERY = 1.0  # seconds
 READ_AHEAD = 8  # messages of replays that may wait for each worker; then the producers wait
 READ_AHEAD_AT_START = 512  # while live streams must be read through a compile
 READS = 64  # messages in a row, so that a flood cannot keep us from the rest
+PEEK_EVERY = 1.0  # seconds between reads while replays wait for a subscriber
 SUBSCRIBER_WAIT = 2.0  # seconds that a supervisor's producers wait for its subscribers
 
 log = logging.getLogger(__name__)
@@ -50,7 +51,7 @@ class _Loop:
         self._server, self._workers, self._outbox = server, workers, outbox
         self._roster = Roster()
         self._homes: dict[str, Worker] = {}  # a stream stays with one worker
-        self._now = self._status_due = self._peek_due = time.monotonic()
+        self._now = self._status_due = self._read_at = time.monotonic()
         self._ready_at = math.inf
         self._poller = zmq.Poller()
         self._poller.register(server.door, zmq.POLLIN)
@@ -63,7 +64,8 @@ class _Loop:
             self._poller.register(worker.fileno(), zmq.POLLIN | zmq.POLLOUT * worker.sending)
         events = dict(self._poller.poll(round(1000 * TICK)))
         before, self._now = self._now, time.monotonic()
-        self._roster.listened(min(self._now - before, TICK) if room else 0)
+        if room or self._now - self._read_at < TICK:  # producers are read in turn, so all are heard
+            self._roster.listened(min(self._now - before, TICK))
 
         if server.door in events:
             server.answer_door()
@@ -84,13 +86,13 @@ class _Loop:
         kept = len(self._outbox)
         if kept >= KEEP and queues and all(self._outbox.keeps(queue.name) for queue in queues):
             # Nobody is served, but look now and then: a stream that is wanted may have come.
-            return int(self._now >= self._peek_due and kept < (KEEP + MOST_KEPT) / 2)
+            return int(self._now - self._read_at >= PEEK_EVERY and kept < (KEEP + MOST_KEPT) / 2)
         starting = self._ready_at == math.inf and len(replays) < len(queues)
         ahead = READ_AHEAD_AT_START if starting else READ_AHEAD * len(self._workers)
         return max(ahead - sum(map(len, replays)), 0) if replays else READS
 
     def _read(self, room: int) -> None:
-        self._peek_due = self._now + STATUS_EVERY
+        self._read_at = self._now
         for _ in range(READS):
             if room <= 0 or (parts := take(self._server.frames)) is None:
                 return

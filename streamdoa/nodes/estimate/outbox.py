@@ -69,7 +69,7 @@ class Outbox:
         if stream not in self._flowing and not self.keeps(stream):
             if not self._awaited or (self._changed == math.inf and self._watched(stream)):
                 self._flowing.add(stream)
-            elif not self.attended:
+            elif not self._watched(stream):
                 log.info("keeping the reports of %r until a subscriber connects", stream)
         if stream in self._flowing:
             self.publish(messages)

@@ -15,6 +15,7 @@ from streamdoa.wire.sockets import Warner
 # Seconds of silence, beyond two of the producer's messages.
 GIVE_WAY = 0.25  # then another run may take its name: less than a producer takes to start
 EXPIRE = 10.0  # then its stream ends
+LONGEST_PAUSE = 3600.0  # that a header's rate can claim for those two messages
 
 Claim = tuple[str, str]  # the stream and run in a header
 
@@ -109,7 +110,7 @@ class Roster:
             return None
         holder, queue = self._holders[name], self.queues[name]
         holder.heard = holder.alive = self._listened
-        holder.pause = 2 * seconds_of(packet.frames)
+        holder.pause = min(2 * seconds_of(packet.frames), LONGEST_PAUSE)
         if holder.layout != layout:
             holder.layout, holder.refusal = layout, None
             self.warn("layout", f"the geometry or bins of {name!r} changed: starting afresh", queue)
