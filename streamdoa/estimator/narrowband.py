@@ -10,7 +10,7 @@ from streamdoa.arrays.directions import Directions, Floats
 from streamdoa.arrays.grid import Grid, make_grid
 from streamdoa.errors import InputError
 from streamdoa.estimator.finder import Detection
-from streamdoa.estimator.narrowband_manifold import ArrayManifold
+from streamdoa.estimator.narrowband_manifold import WIDEST_BEAM, ArrayManifold
 from streamdoa.estimator.narrowband_window import Window
 from streamdoa.limits import MAX_GRID, MAX_STREAM_BYTES, MIN_SENSORS
 from streamdoa.messages import Layout
@@ -148,15 +148,20 @@ class NarrowbandFinder:
         information /= information.sum()
         energy = power(fit.amplitudes[:, k]).sum(axis=0)
         # Sound that is off a bin's centre seems to come from nearer the array's plane, or further.
-        detuning = information.sum(axis=1) ** 2 @ self._window.detuning
+        by_bin = information.sum(axis=1)
+        detuning = by_bin**2 @ self._window.detuning
         stretch = fit.points[k] @ fit.points[k] * detuning
+        frequency = math.sqrt(information.sum(axis=1) @ self._frequencies**2)
         scatter = np.trace(fit.covariance[k]) * self._window.redundancy
+        frequency = float(by_bin @ self._frequencies)
         return Detection(
             direction=fit.points[k],
             variance=float(scatter + stretch) / min(self._directions.dimensions, 2) + ROUNDING,
             age=float(information.sum(axis=0)[::-1] @ np.arange(len(energy))),
             power=float(fit.powers[:, k] @ self._levels.ravel()),
             strength=strength,
+            width=min(float(self._directions.beam_width(frequency).mean()), WIDEST_BEAM),
+            width=float(self._directions.beam_width(frequency).mean()),
             sounding=bool(energy[-max(fresh, RECENT) :].mean() > SOUNDING * energy.mean()),
         )
 
