@@ -161,7 +161,6 @@ class NarrowbandFinder:
             power=float(fit.powers[:, k] @ self._levels.ravel()),
             strength=strength,
             width=min(float(self._directions.beam_width(frequency).mean()), WIDEST_BEAM),
-            width=float(self._directions.beam_width(frequency).mean()),
             sounding=bool(energy[-max(fresh, RECENT) :].mean() > SOUNDING * energy.mean()),
         )
 
