@@ -151,9 +151,8 @@ class NarrowbandFinder:
         by_bin = information.sum(axis=1)
         detuning = by_bin**2 @ self._window.detuning
         stretch = fit.points[k] @ fit.points[k] * detuning
-        frequency = math.sqrt(information.sum(axis=1) @ self._frequencies**2)
+        frequency = math.sqrt(by_bin @ self._frequencies**2)
         scatter = np.trace(fit.covariance[k]) * self._window.redundancy
-        frequency = float(by_bin @ self._frequencies)
         return Detection(
             direction=fit.points[k],
             variance=float(scatter + stretch) / min(self._directions.dimensions, 2) + ROUNDING,

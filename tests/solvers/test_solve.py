@@ -159,3 +159,9 @@ def spoilt(array, value):
 def test_bad_input_names_its_cause(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         solve(**{"Y": snapshots(), "A": A, **arguments})
+
+
+def test_sbl_wide_is_reached_by_name():
+    spacings = np.linspace(0.5, 1.5, 12)[:, None, None]  # in half wavelengths
+    bins = np.exp(1j * np.pi * spacings * np.outer(np.arange(6), np.sin(np.radians(ANGLES))))
+    assert peaks(snapshots(columns=[40], A=bins), "sbl-wide", sources=1, A=bins) == [40]
