@@ -1,6 +1,5 @@
 """`streamdoa locate`"""
 
-import os
 import sys
 from contextlib import ExitStack, suppress
 
@@ -18,12 +17,8 @@ LONG = 30.0  # seconds: a shorter recording is done before a progress bar could 
 @command(LocateSettings, arguments=("files",))
 def locate(settings: LocateSettings) -> None:
     """Track the sources in a recording, as fast as it goes."""
-    try:
-        with suppress(InterruptedError):
-            _print_tracks(settings)
-    except BrokenPipeError:
-        # The reader has seen enough, as `head` does. Python would flush once more on exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    with suppress(InterruptedError):
+        _print_tracks(settings)
 
 
 def _print_tracks(settings: LocateSettings) -> None:

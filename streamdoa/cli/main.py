@@ -60,7 +60,9 @@ class _Stderr(logging.Handler):
 
 def _say(message: str) -> None:
     lines = "\n".join(map(printable, message.split("\n")))
-    sys.stderr.write(f"streamdoa: {lines}\n")
+    # A live view may stand below the cursor; it redraws itself under the message.
+    erase = "\x1b[J" * (sys.stderr.isatty() and os.environ.get("TERM") != "dumb")
+    sys.stderr.write(f"{erase}streamdoa: {lines}\n")
 
 
 def main() -> None:

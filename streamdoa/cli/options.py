@@ -1,6 +1,8 @@
 """Commands whose flags are made from their settings."""
 
 import inspect
+import os
+import sys
 from collections.abc import Callable
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
@@ -23,7 +25,11 @@ def command(
             context = click.get_current_context()
             typed = click.core.ParameterSource.COMMANDLINE
             given = {k: v for k, v in values.items() if context.get_parameter_source(k) is typed}
-            function(model.parse(given))
+            try:
+                function(model.parse(given))
+            except BrokenPipeError:
+                # The reader has seen enough, as `head` does. Python would flush again on exit.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
         fields = model.model_fields
         params = [_argument(name, fields[name]) for name in arguments]

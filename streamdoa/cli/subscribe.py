@@ -1,6 +1,5 @@
 """`streamdoa subscribe`"""
 
-import os
 import sys
 from contextlib import ExitStack
 
@@ -14,14 +13,6 @@ POLL_SECONDS = 0.1  # how soon a signal is noticed when nothing arrives
 @command(SubscribeSettings, arguments=("endpoint",))
 def subscribe(settings: SubscribeSettings) -> None:
     """Print an estimator's tracks, or pass them on."""
-    try:
-        _relay(settings)
-    except BrokenPipeError:
-        # The reader has seen enough, as `head` does. Python would flush once more on exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-def _relay(settings: SubscribeSettings) -> None:
     from streamdoa.nodes.signals import stop_on_signals
     from streamdoa.sinks.ending import Ending
     from streamdoa.wire.subscriber import Subscriber

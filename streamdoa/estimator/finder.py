@@ -21,6 +21,7 @@ class Detection:
     # Evidence as a multiple of what a new track needs, which noise alone should all but never
     # reach. Weaker peaks are wanted too, down to about 0.1: they keep a known track alive.
     strength: float
+    width: float  # of the beam at the source's frequencies, like `Directions.beam_width`
     sounding: bool = True  # False if the evidence all lies in older frames
 
 

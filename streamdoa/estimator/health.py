@@ -4,20 +4,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats
+from streamdoa.estimator.finder import Finder
 from streamdoa.estimator.polarity import Polarity
 from streamdoa.messages import Layout
 
-# Decibels from the typical sensor. Sound ones differ by up to 8 dB in gain, and gusts average out.
+# Decibels from the typical sensor. Sound ones differ by up to 8 dB in gain.
 NOISY_DB = 12.0
 SILENT_DB = -15.0
 RECOVERY_DB = 3.0  # a bad sensor must come back this far inside the limit, so warnings do not flap
-SETTLING_UPDATES = 12  # levels are averaged over this many updates, and judged only after them
-POLARITY_SECONDS = 0.25  # between looks: wiring seldom changes
+LOOK_SECONDS = 0.25  # between looks at the sensors, which cost as much as an update
+FIRST_LOOKS = 3  # before any sensor is judged
+JUDGED_LOOKS = 16  # over which levels are averaged for that, so that gusts even out
+CONFIDENCE = 3.0  # standard errors of that average by which a sensor must stand out
 FLOOR_DB = -300.0  # stands for digital silence
-
-
-def decibels(power: float | Floats) -> Floats:
-    return np.asarray(10 * np.log10(np.maximum(power, 10 ** (FLOOR_DB / 10))))
 
 
 class SensorHealth:
@@ -25,39 +24,58 @@ class SensorHealth:
         self._channels = layout.channels
         self._polarity = Polarity(layout)
         seconds = layout.frames_per_update * layout.hop / layout.rate
-        self._polarity_every = max(round(POLARITY_SECONDS / seconds), 1)
+        self._look_every = max(round(LOOK_SECONDS / seconds), 1)
         self._updates = 0
-        self._levels = np.zeros(len(layout.channels))
+        self._looks: list[Floats] = []  # each (2, N): the noise and all that is heard, in decibels
+        self._unreported = 0  # looks
+        self.noise_db: tuple[float, ...] = ()
         self.bad: tuple[int, ...] = ()
-
-    @property
-    def noise_db(self) -> tuple[float, ...]:
-        return tuple(self._levels.round(1).tolist()) if self._updates else ()
 
     def mended(self, bins: NDArray[np.complex64]) -> NDArray[np.complex64]:
         """`bins` with the sign of inverted sensors turned."""
-        if self._updates % self._polarity_every == 0:
+        if self._updates % self._look_every == 0:
             self._polarity.observe(bins)
         return np.ascontiguousarray(self._polarity.corrected(bins))
 
-    def observe(self, noise: Floats) -> None:
+    def observe(self, bins: NDArray[np.complex64], finder: Finder) -> None:
+        """Note the levels of `bins`, which `finder` has just seen."""
+        if self._updates % self._look_every == 0:
+            heard = np.square(np.abs(bins), dtype=float).sum(axis=(0, 2)) / len(bins)
+            look = 10 * np.log10(np.maximum([finder.noise, heard], 10 ** (FLOOR_DB / 10)))
+            self._looks = [*self._looks[1 - JUDGED_LOOKS :], look]
+            self._unreported += 1
         self._updates += 1
-        self._levels += (decibels(noise) - self._levels) / min(self._updates, SETTLING_UPDATES)
 
     def review(self) -> list[str]:
-        """Bring `bad` up to date, and describe each sensor that has newly gone bad."""
-        hearing = np.sort(self._levels[self._levels > FLOOR_DB + RECOVERY_DB])
-        if self._updates < SETTLING_UPDATES or not len(hearing):
+        """Bring `noise_db` and `bad` up to date, and describe each sensor that has gone bad."""
+        if not self._unreported:
             return []
-        excess = self._levels - hearing[(len(hearing) - 1) // 2]
+        looks = np.array(self._looks)
+        self.noise_db = tuple(looks[-self._unreported :, 0].mean(axis=0).round(1).tolist())
+        self._unreported = 0
+        faults = self._faults(looks)
+        news = [fault for channel, fault in faults.items() if channel not in self.bad]
+        self.bad = tuple(sorted(faults))
+        return news
+
+    def _faults(self, looks: Floats) -> dict[int, str]:
         inverted = (self._channels[sensor] for sensor in self._polarity.inverted)
         faults = {c: f"channel {c} is inverted; its sign is turned back" for c in inverted}
-        for channel, over in zip(self._channels, excess.tolist(), strict=True):
-            slack = RECOVERY_DB * (channel in self.bad)
-            if over > NOISY_DB - slack:
-                faults[channel] = f"channel {channel} is {over:.0f} dB noisier than the others"
-            elif over < SILENT_DB + slack:
+        if len(looks) < FIRST_LOOKS:
+            return faults
+        # The lower middle for noise and the upper for sound: up to half may be bad either way.
+        ranked, count = np.sort(looks), looks.shape[2]
+        typical = np.stack([ranked[:, 0, (count - 1) // 2], ranked[:, 1, count // 2]], axis=1)
+        excess = looks - typical[..., None]
+        margin = CONFIDENCE * np.minimum(excess.std(axis=0), -SILENT_DB) / np.sqrt(len(looks))
+        (noisier, louder), (noise_margin, sound_margin) = excess.mean(axis=0), margin
+        silent = {n for n in range(count) if louder[n] < SILENT_DB - sound_margin[n]}
+        for n, channel in enumerate(self._channels):
+            was_bad = channel in self.bad
+            if n in silent or (was_bad and louder[n] < SILENT_DB + RECOVERY_DB):
                 faults[channel] = f"channel {channel} is silent or nearly so"
-        news = [fault for channel, fault in faults.items() if channel not in self.bad]
-        self.bad = tuple(faults)
-        return news
+            elif noisier[n] > NOISY_DB + (-RECOVERY_DB if was_bad else noise_margin[n]):
+                faults[channel] = (
+                    f"channel {channel} is {noisier[n]:.0f} dB noisier than the others"
+                )
+        return faults

@@ -11,20 +11,21 @@ from streamdoa.estimator.health import FLOOR_DB
 from streamdoa.estimator.tracker import Target
 from streamdoa.messages import Track
 
-DECIMALS = 3  # of a degree: finer than the best that is measured
+DECIMALS = 4  # of a degree: finer than sigma is at any SNR
 SPECTRUM_STEP = 2.0  # degrees
 
 
 def describe(target: Target, directions: Directions) -> Track:
-    azimuth, elevation = directions.angles(target.direction)
-    sigma, sigma_elevation = directions.errors(target.direction, target.variance)
+    direction, power = target.motion.direction(), target.last.power
+    azimuth, elevation = directions.angles(direction)
+    sigma, sigma_elevation = directions.errors(direction, target.motion.variance)
     return Track(
         id=target.id,
         azimuth=round(azimuth, DECIMALS) % 360,
         elevation=None if elevation is None else round(elevation, DECIMALS),
         sigma=_round_up(sigma),
         sigma_elevation=None if elevation is None else _round_up(sigma_elevation),
-        power_db=round(10 * math.log10(target.power), 1) if target.power > 0 else FLOOR_DB,
+        power_db=round(10 * math.log10(power), 1) if power > 0 else FLOOR_DB,
         active=bool(target.active),
     )
 

@@ -16,6 +16,7 @@ from streamdoa.messages import End, Frames, Layout, Point, Report, Spectrum, Sta
 from streamdoa.settings.estimator import EstimatorSettings
 
 WIDE_BINS = 8  # sbl-wide learns a sensor's noise from its bins, and needs at least this many
+OVERHEAD = math.radians(4)  # from a flat array's normal
 STATUS_SECONDS = 1.0
 MAX_WARNINGS = 8  # in one status; its counts stay exact
 
@@ -34,7 +35,7 @@ class StreamEstimator:
         self._finder = _make_finder(self._method, layout, self._directions, settings)
         self._profile = AzimuthProfile(self._directions, self._finder.grid) if spectra else None
         self._group = layout.frames_per_update
-        self._tracker = Tracker(1 / 32, max(settings.window / self._group, 1), settings.sources)
+        self._tracker = Tracker(layout, settings)
         self._health = SensorHealth(layout)
         self._pending: NDArray[np.complex64] | None = None  # too few frames for an update
         self._next: int | None = None  # the `sample` that should come next
@@ -132,8 +133,9 @@ class StreamEstimator:
         self._counts["degraded"] += hurry
         seq, utc, self._seq = self._seq, self._utc(), self._seq + 1
 
-        detections = self._finder.update(self._health.mended(bins), hurry=hurry)
-        self._health.observe(self._finder.noise)
+        bins = self._health.mended(bins)
+        detections = self._finder.update(bins, hurry=hurry)
+        self._health.observe(bins, self._finder)
         targets = self._tracker.update(self._wanted(detections), elapsed)
         tracks = [describe(target, self._directions) for target in targets]
         shown = tuple(track for track in tracks if not self._ignored(track.azimuth))
@@ -157,6 +159,8 @@ class StreamEstimator:
         return reports
 
     def _wanted(self, detections: list[Detection]) -> list[Detection]:
+        if self._directions.dimensions == 2:
+            detections = [d for d in detections if not _overhead(d)]
         if self._settings.ignore:
             angles = self._directions.angles
             detections = [d for d in detections if not self._ignored(angles(d.direction)[0])]
@@ -196,6 +200,12 @@ def _make_finder(
     from streamdoa.estimator.narrowband import NarrowbandFinder
 
     return NarrowbandFinder(layout, directions, settings, method)
+
+
+def _overhead(detection: Detection) -> bool:
+    """To a flat array, electrical noise common to all channels is a source straight above it."""
+    unsure = min(math.sqrt(detection.variance), OVERHEAD)
+    return math.hypot(*detection.direction) < OVERHEAD + 2 * unsure
 
 
 def _turned(positions: tuple[Point, ...], degrees: float) -> tuple[Point, ...]:

@@ -1,107 +1,143 @@
-"""Detections in, tracks with stable ids out."""
+"""Detections in, sources with stable ids out."""
 
 import math
 from dataclasses import dataclass
-from types import SimpleNamespace
+from itertools import combinations, count
 
-import numpy as np
-
-from streamdoa.arrays.directions import Floats
 from streamdoa.estimator.finder import Detection
+from streamdoa.estimator.motion import Motion
+from streamdoa.messages import Layout
+from streamdoa.settings.estimator import EstimatorSettings
 
-T = SimpleNamespace(
-    coast=2.5,
-    keep=0.3,
-    accel=0.002,
-    speed=0.1,
-    gate=0.15,
-    credit=0.5,
-    confirm=0.0,
-    damp=0.5,
-    wander=0.0,
-)
+# The unit of time: the default window for audio, which suits talkers and robots. Where frames
+# are slow, as in infrasound, it is half the window, and everything below slows down with it.
+UNIT_SECONDS = 0.512
+COAST = 2.45  # units, 1.25 s for audio: outlasts a pause in speech, and is gone within 1.5 s
+
+KEEP_STRENGTH = 0.4  # enough for a known source, as it is sought in one direction and not in all
+# A source earns time to coast as it is heard, so that a false one is soon gone.
+FIRST_CREDIT = 1.0  # units
+CREDIT_RATE, FULL_STRENGTH = 0.5, 4.0  # it earns rate · min(strength, full)² for each unit heard
+ESTABLISHED = 2.5  # units of credit
+YOUNG_STRENGTH = 0.7  # what keeps a source that is not yet established
+
+CROSSING_WIDTHS = 1.3  # nearer than this, two sources pull at each other's detections
+CROSSING_SPEED = 0.05  # between them, for audio 6° a second: slower ones are not passing
 
 
 @dataclass(slots=True, eq=False)
 class Target:
-    """A source being followed: a constant-velocity Kalman filter, the same on each axis."""
+    """A source that is being followed."""
 
-    direction: Floats
-    velocity: Floats
-    variance: float
-    cross: float
-    velocity_variance: float
-    power: float
-    silent: float = 0.0
-    credit: float = 0.0
+    id: int
+    motion: Motion
+    last: Detection
+    silent: float  # time since it was last known to sound
+    credit: float = FIRST_CREDIT  # how long it may stay silent
     active: bool = True
-    id: int = 0
 
-    def predict(self, dt: float) -> None:
-        self.direction = self.direction + dt * self.velocity
-        self.variance += dt * (2 * self.cross + dt * self.velocity_variance) + T.accel * dt**3 / 3
-        self.cross += dt * self.velocity_variance + T.accel * dt**2 / 2
-        self.velocity_variance += T.accel * dt
-        self.silent += dt
-        self.active = False
-
-    def correct(self, direction: Floats, variance: float, age: float) -> None:
-        here = self.variance - age * self.cross
-        along = self.cross - age * self.velocity_variance
-        total = here - age * along + variance
-        surprise = direction - (self.direction - age * self.velocity)
-        self.direction = self.direction + here / total * surprise
-        self.velocity = self.velocity + along / total * surprise
-        self.variance -= here * here / total
-        self.cross -= here * along / total
-        self.velocity_variance -= along * along / total
+    def hear(self, detection: Detection, age: float, dt: float) -> None:
+        self.last, self.active = detection, detection.sounding
+        if self.credit > ESTABLISHED or detection.strength >= YOUNG_STRENGTH:
+            self.silent = min(self.silent, age)
+        if detection.strength >= 1:
+            self.credit += dt * CREDIT_RATE * min(detection.strength, FULL_STRENGTH) ** 2
 
 
 class Tracker:
-    def __init__(self, frame: float, overlap: float, most: int | None) -> None:
-        self._frame, self._overlap, self._most = frame, overlap, most
+    def __init__(self, layout: Layout, settings: EstimatorSettings) -> None:
+        hop = layout.hop / layout.rate
+        self._frame = hop / max(UNIT_SECONDS, settings.window * hop / 2)  # in units
+        self._half_frame = layout.frame_length / layout.hop / 2  # in frames
+        self._window = settings.window * self._frame
+        self._overlap = max(settings.window / layout.frames_per_update, 1)
+        self._most = settings.sources
         self._targets: list[Target] = []
-        self._last_id = 0
+        self._ids = count(1)
 
     def update(self, detections: list[Detection], frames: float) -> list[Target]:
+        """The sources, oldest first, `frames` after the last update."""
         dt = frames * self._frame
+        self._targets = [target for target in self._targets if target.silent + dt < 2 * COAST]
         for target in self._targets:
-            target.predict(dt)
-        free = [d for d in detections if d.strength >= T.keep]
-        pairs = []
-        for t in self._targets:
-            for d in free:
-                far = math.dist(t.direction - d.age * self._frame * t.velocity, d.direction)
-                if far < T.gate + 2 * min(math.sqrt(d.variance), T.gate):
-                    pairs.append((far, t, d))
-        pairs.sort(key=lambda p: p[0])
-        done = set()
-        near = {d for _, _, d in pairs}
-        for _, t, d in pairs:
-            if t in done or d in done:
+            target.motion.advance(dt)
+            target.silent, target.active = target.silent + dt, False
+        heard = [detection for detection in detections if detection.strength >= KEEP_STRENGTH]
+        matches, taken, twins = self._associate(heard, crossing := self._crossing())
+        for target, detection in matches.items():
+            age = self._age(detection)
+            target.hear(detection, age, dt)
+            if target not in crossing:
+                # A weak detection is often a room's tail, which is further off than it knows.
+                variance = detection.variance / min(detection.strength, 1) ** 2
+                target.motion.correct(detection.direction, variance, age)
+        alive = (target for target in self._targets if target.silent < min(target.credit, COAST))
+        self._targets = [target for target in alive if target not in twins]
+        self._targets += [self._start(d, dt) for d in heard if d.strength >= 1 and d not in taken]
+        return self._shown()
+
+    def _age(self, detection: Detection) -> float:
+        return (detection.age + self._half_frame) * self._frame
+
+    def _crossing(self) -> set[Target]:
+        """Sources that pass too close to be measured, now or within the window. They coast."""
+        crossing = set()
+        established = (target for target in self._targets if target.credit > ESTABLISHED)
+        for first, second in combinations(established, 2):
+            one, other = first.motion, second.motion
+            if math.dist(one.velocity, other.velocity) > CROSSING_SPEED:
+                ages = (0, self._window / 2)
+                distance = min(math.dist(one.direction(age), other.direction(age)) for age in ages)
+                if distance < CROSSING_WIDTHS * max(first.last.width, second.last.width):
+                    crossing |= {first, second}
+        return crossing
+
+    def _associate(
+        self, detections: list[Detection], crossing: set[Target]
+    ) -> tuple[dict[Target, Detection], set[Detection], set[Target]]:
+        """Each target's detection; those that start nothing; and targets that repeat another."""
+        pairs = sorted(
+            ((self._distance(t, d), t, d) for t in self._targets for d in detections),
+            key=lambda pair: pair[0],
+        )
+        near = [(t, d) for distance, t, d in pairs if distance < _gate(t, d)]
+        matches: dict[Target, Detection] = {}
+        owners: dict[Detection, Target] = {}
+        for target, detection in near:
+            if target not in matches and detection not in owners:
+                matches[target], owners[detection] = detection, target
+        twins: set[Target] = set()
+        for target, detection in near:
+            if target in matches or {target, owner := owners[detection]} & twins:
                 continue
-            done |= {t, d}
-            age = (d.age + 1) * self._frame
-            t.correct(d.direction, d.variance * self._overlap + T.wander, age)
-            t.silent, t.active, t.power = min(t.silent, age), d.sounding, d.power
-            t.credit += dt * min(d.strength, 4) ** 2 * T.credit
-        self._targets = [t for t in self._targets if t.silent < min(T.coast, 1 + t.credit)]
-        for d in free:
-            if d not in near and d.strength >= 1:
-                age = (d.age + 1) * self._frame
-                self._targets.append(
-                    Target(
-                        d.direction,
-                        0 * d.direction,
-                        d.variance * self._overlap + age**2 * T.speed**2,
-                        age * T.speed**2,
-                        T.speed**2,
-                        d.power,
-                        age,
-                        dt * min(d.strength, 4) ** 2 * T.credit,
-                    )
-                )
-        for t in self._targets:
-            if not t.id and t.credit >= T.confirm:
-                self._last_id = t.id = self._last_id + 1
-        return [t for t in self._targets if t.id]
+            apart = math.dist(target.motion.direction(), owner.motion.direction())
+            if target in crossing:
+                matches[target] = detection
+            elif apart < max(detection.width, target.last.width):
+                weaker, stronger = sorted((target, owner), key=lambda twin: twin.credit)
+                twins.add(weaker)
+                matches[stronger], owners[detection] = detection, stronger
+        return matches, {*owners, *(d for t, d in near if t in crossing)}, twins
+
+    def _distance(self, target: Target, detection: Detection) -> float:
+        return math.dist(target.motion.direction(self._age(detection)), detection.direction)
+
+    def _start(self, detection: Detection, dt: float) -> Target:
+        age = self._age(detection)
+        motion = Motion(detection.direction, detection.variance, age, self._overlap)
+        target = Target(next(self._ids), motion, detection, silent=age)
+        target.hear(detection, age, dt)
+        return target
+
+    def _shown(self) -> list[Target]:
+        """With the number of sources given, those that were heard most lately and most clearly."""
+        if self._most is None:
+            return self._targets
+        ranked = sorted(self._targets, key=lambda t: (t.silent > self._window, -t.credit))
+        return sorted(ranked[: self._most], key=lambda target: target.id)
+
+
+def _gate(target: Target, detection: Detection) -> float:
+    """A beam width, and up to two more where either direction is unsure."""
+    unsure = math.sqrt(detection.variance + target.motion.variance)
+    return max(detection.width, target.last.width) + 2 * min(unsure, detection.width)

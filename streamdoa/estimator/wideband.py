@@ -1,220 +1,189 @@
-"""sbl-wide on a sliding window."""
+"""sbl-wide on a stream: a few sources off the grid, refitted to the window at each update."""
 
 import math
-from types import SimpleNamespace
+from dataclasses import dataclass
 
 import numpy as np
+from numpy import float32 as f32
+from numpy.typing import NDArray
 
-from streamdoa.arrays.grid import make_grid
+from streamdoa.arrays.directions import Directions, Floats
 from streamdoa.estimator.finder import Detection
-from streamdoa.solvers import wide_cells as wc
-from streamdoa.solvers import wide_fit as wf
+from streamdoa.estimator.wideband_evidence import DIFFUSE, Judge
+from streamdoa.estimator.wideband_window import CellWindow
+from streamdoa.messages import Layout
+from streamdoa.settings.estimator import EstimatorSettings
+from streamdoa.solvers.wide import cells, fit
+from streamdoa.solvers.wide.fastmath import F32, F64
 
-P = SimpleNamespace(
-    cells=256,
-    voters=128,
-    band=58,
-    steady=0.1,
-    tonal=0.3,
-    onset=1.5,
-    decay=0.75,
-    snr_lo=0.3,
-    snr_hi=3.0,
-    snr_k=0.5,
-    step=0.6,
-    seed=0.3,
-    thr=12.0,
-    share=0.15,
-    apart=1.0,
-    fresh=2,
-    iters=2,
-    dload=0.1,
-    hold=0.0,
-    wpow=1.0,
-    loc=3.0,
-    norm=1.0,
-    corr=2.0,
-    keep=0.05,
-    cap=1,
-    nullp=0.5,
-)
-f32 = np.float32
+USUAL_SOURCES = 6  # fitted at most, unless more are asked for: cost grows with their square
+KEPT_STRENGTH = 0.15  # a weaker source gives up its place
+NEW_SHARE, NEW_SNR = 0.02, 0.3  # where a new source starts
+RESEED = 0.01  # added to every share at each update, so that any can grow again at once
+LEAST_SNR, MOST_SNR = 1e-3, 30.0  # at a sensor: a better fit than 15 dB is not to be relied on
+
+ITERATIONS = 3  # at most; from a warm start, one is usual
+SHARE_ITERATIONS = 3  # in each of those: they cost little
+SETTLED = 0.03  # beam widths: a mean step below this ends the iterations
+LEAST_CURVATURE = 0.4  # of its value with no doubt: bounds a Newton step where evidence is thin
+# A flat array's disc and a line's ends may be overshot, or a source there would be biased inwards.
+OVERSHOOT = 1.05
+
+WIDEST_BEAM = 0.5
+RESOLUTION = 0.7  # of the beam width at the frequencies where two sources sound
+OVERLAP = 1.25  # tapered frames overlap in time and frequency, so this many cells count as one
+# Reverberation bends a direction in ways that do not average out within a window: by this share
+# of a beam width when it claims as many cells as the source.
+ROOM_ERROR = 0.1
+SOUNDING = 0.2  # of a source's mean evidence, in the newest update
+ROUNDING = 2e-5**2  # the variance that the kernels' own precision adds
+TINY = 1e-9
+
+
+@dataclass(frozen=True, slots=True)
+class _Sources:
+    """The warm start."""
+
+    points: Floats  # (K, D)
+    rho: F64  # (K,): array SNR when all sound together
+    shares: F64  # (K + 1 + NULLS,)
+
+    def only(self, kept: list[int]) -> "_Sources":
+        rest = range(len(self.points), len(self.shares))
+        return _Sources(self.points[kept], self.rho[kept], self.shares[[*kept, *rest]])
 
 
 class WidebandFinder:
-    def __init__(self, layout, directions, settings):
-        self.freq = np.array(layout.frequencies)
-        count, self.sensors = len(self.freq), len(layout.positions)
-        self.group = layout.frames_per_update
-        self.blocks = math.ceil(settings.window / self.group)
-        self.dims = directions.dimensions
-        top = self.freq[-1]
-        self.width = directions.beam_width(top)
-        self.grid = make_grid(
-            self.dims, min(P.step * self.width.min(), 0.15) / (3 if self.dims == 1 else 1), 4096
-        )
-        self.leads = directions.leads * top
-        self.white_leads = (self.leads / self.leads.std(axis=0)).astype(f32)
-        self.lead_spread = self.leads.std(axis=0)
-        self.delays = (self.grid.points @ self.leads.T).astype(f32)
-        self.edges = np.linspace(0, count, max(round(count / P.band), 1) + 1).astype(np.intp)
-        self.band_of = np.repeat(np.arange(len(self.edges) - 1), np.diff(self.edges))
-        apart = np.linalg.norm(directions.leads[:, None] - directions.leads, axis=-1)
-        R = np.sinc(2 * self.freq[:, None, None] * apart) + P.dload * np.eye(self.sensors)
-        self.diffuse = np.linalg.inv(R).astype(f32)
-        self.logdet = (np.linalg.slogdet(R)[1] / math.log(2)).astype(f32)
-        self.freq = (self.freq / top).astype(f32)
-        self.noise = np.zeros(self.sensors)
+    def __init__(self, layout: Layout, directions: Directions, settings: EstimatorSettings) -> None:
+        self._window = CellWindow(layout, directions, settings.window)
+        self.grid = self._window.grid
+        self._sensors, self._axes = directions.leads.shape
+        self._most = max(USUAL_SOURCES, settings.sources or 0)
+        self._kept_strength = KEPT_STRENGTH / max(settings.sensitivity, 1)
+        self._mean_inverse_spread = float(np.mean(self._window.spread**-2.0))
+        self._judge = Judge()
         self.clear()
 
-    def clear(self):
-        self.re = np.zeros((self.blocks, self.sensors, P.cells), f32)
-        self.im = np.zeros_like(self.re)
-        self.rows = np.zeros((self.blocks, wf.ROWS, P.cells), f32)
-        self.rows[:, [wf.LIVE, wf.NULL]] = 1
-        self.votes = np.zeros((self.blocks, len(self.grid.points)), f32)
-        self.gamma = self.votes.sum(0)
-        self.recent = None
-        self.usual = np.zeros(self.sensors)
-        self.updates = 0
-        self.points = np.zeros((0, self.dims))
-        self.shares = np.full(wf.NULLS, 1 / wf.NULLS)
-        self.units = np.ones(self.blocks)
+    def clear(self) -> None:
+        self._window.clear()
+        shares = np.full(1 + cells.NULLS, 1 / (1 + cells.NULLS))
+        self._sources = _Sources(np.zeros((0, self._axes)), np.zeros(0), shares)
+        self._masses = np.zeros(0)
 
-    def _cells(self, bins, slot):
-        power, levels, unit = wc.band_levels(bins, self.edges)
-        self.noise = (levels * np.diff(self.edges)[:, None]).sum(1).mean(0) * unit
-        db = 10 * np.log10(levels).mean((0, 1))
-        mid = (self.sensors - 1) // 2
-        self.usual += (db - np.sort(db)[mid] - self.usual) / min(self.updates + 1, 8)
-        dead = (self.usual < np.sort(self.usual)[mid] - 15) | (db < -100)
-        live = max(self.sensors - dead.sum(), 1)
-        levels[..., dead] = 1e25
-        order = np.sort(levels, axis=-1)
-        gains = 1 / np.maximum(levels, order[..., P.cap : P.cap + 1])
-        gains /= gains.sum(-1, keepdims=True)
-        level = wc.pool(power, gains, self.edges) + 1e-20
-        base = (gains * levels).sum(-1)
-        uneven = np.clip((10 * np.log10(order[..., live // 2] / order[..., 0]) - 2) / 3, 0, 1)
-        own = (base * uneven)[:, self.band_of]
-        base = base[:, self.band_of]
-        signal = np.maximum(level - own, 0)
-        recent = signal.mean(0) if self.recent is None else self.recent / unit
-        ratio = np.empty(level.shape)
-        for t in range(len(level)):
-            ratio[t] = level[t] / (recent + own[t] + 1e-20)
-            recent = np.maximum(P.decay * recent + (1 - P.decay) * signal[t], P.hold * signal[t])
-        self.recent = recent * unit
-        local = level / base
-        weight = P.steady + P.tonal * np.maximum(1 - P.loc / local, 0)
-        weight = weight + (1 - weight) * np.maximum(1 - P.onset / ratio, 0) ** P.wpow
-        chosen = np.argsort(-(weight + 0.01 * np.minimum(ratio, 2)).ravel())[: P.cells]
-        rows, n = self.rows[slot], len(chosen)
-        self.rows[:, wf.FRAME] += len(bins)
-        rows[wf.WEIGHT] = 0
-        rows[wf.POWER] = 0
-        rows[wf.WEIGHT, :n] = weight.ravel()[chosen] * (unit > 1e-69) * (live > 1)
-        rows[wf.FREQ, :n] = self.freq[chosen % len(self.freq)]
-        rows[wf.FRAME, :n] = len(bins) - 1 - chosen // len(self.freq)
-        rows[wf.POWER, :n] = level.ravel()[chosen] * unit
-        rho = live * np.clip(
-            P.snr_k * (np.maximum(ratio, local / 2).ravel()[chosen] - 1), P.snr_lo, P.snr_hi
-        )
-        rho = np.minimum(rho, 2 ** min(90 / live, 20) - 1)
-        rows[wf.BETA, :n] = rho / (1 + rho)
-        rows[wf.LIVE] = live
-        wc.gather(
-            bins,
-            f32(unit**-0.5),
-            chosen,
-            self.band_of,
-            levels**-0.5,
-            gains,
-            self.white_leads,
-            self.diffuse,
-            self.logdet,
-            self.re[slot],
-            self.im[slot],
-            rows[wf.SPREAD],
-            rows[wf.NULL :],
-            rows[wf.BETA],
-            live,
-            f32(self.dims == 3),
+    @property
+    def gamma(self) -> F32:
+        """The votes for what is unexplained, plus each source's cells at its nearest point."""
+        gamma = self._window.votes.copy()
+        for point, mass in zip(self._sources.points, self._masses, strict=True):
+            gamma[np.square(self.grid.points - point).sum(axis=1).argmin()] += mass
+        return gamma
+
+    @property
+    def noise(self) -> Floats:
+        return self._window.noise(self._sources.points)
+
+    def update(self, bins: NDArray[np.complex64], *, hurry: bool) -> list[Detection]:
+        window, sources = self._window, self._sources
+        known = window.delays(sources.points), sources.rho.astype(f32), sources.shares + RESEED
+        window.add(bins, known, search=not hurry or window.updates % 2 == 0)
+        sources = self._with_newcomer(sources)
+        for _ in range(1 if hurry else ITERATIONS):
+            tables, sums, sources, moved = self._refit(sources)
+            if moved < SETTLED:
+                break
+        strengths, evidence = self._judge.weigh(tables, window.facts, sources.shares, sums)
+        diffuse = max(sources.shares[DIFFUSE] - RESEED, 0) * window.facts[:, cells.WEIGHT].sum()
+        kept: dict[int, Detection] = {}
+        for k in np.argsort(-sums[:, fit.MASS]).tolist():
+            if strengths[k] > self._kept_strength and len(kept) < self._most:
+                found = self._describe(
+                    sources.points[k], sums[k], strengths[k], evidence[k], diffuse
+                )
+                if all(self._resolved(found, other) for other in kept.values()):
+                    kept[k] = found
+        self._sources, self._masses = sources.only(list(kept)), sums[list(kept), fit.MASS]
+        return list(kept.values())
+
+    def _with_newcomer(self, known: _Sources) -> _Sources:
+        """Add the highest peak of the votes that is not a known source."""
+        free = (p for p in self._window.peaks() if all(self._apart(p, q) for q in known.points))
+        point, count = next(free, self.grid.points[0]), len(known.points)
+        shares = known.shares.tolist()
+        return _Sources(
+            np.concatenate([known.points, point[None]]),
+            np.array([*known.rho, NEW_SNR * self._sensors]),
+            np.array([*shares[:count], NEW_SHARE, *shares[count:]]) + RESEED,
         )
 
-    def update(self, bins, *, hurry=False):
-        slot = self.updates % self.blocks
-        self._cells(bins, slot)
-        self.updates += 1
-        g = self.gamma + self.gamma[self.grid.neighbours].mean(1) + 1e-12
-        prior = ((1 - P.seed) * g / g.sum() + P.seed / len(g)).astype(f32)
-        self.votes[slot] = wf.vote(
-            self.re[slot],
-            self.im[slot],
-            self.rows[slot],
-            P.voters,
-            self.delays,
-            prior,
-            np.full(3, P.nullp, f32),
+    def _refit(self, old: _Sources) -> tuple[F32, F64, _Sources, float]:
+        """One iteration, and how far it moved the sources, in beam widths."""
+        window = self._window
+        model = window.delays(old.points), old.rho.astype(f32), old.shares
+        tables, sums = fit.sweep(
+            window.z, window.facts, window.units, model, window.leads, self._across(old.points)
         )
-        self.gamma = self.votes.sum(0)
-        g = self.gamma + self.gamma[self.grid.neighbours].mean(1)
-        peaks = np.flatnonzero(g > g[self.grid.neighbours].max(1) - 1e-20)
-        points = list(self.points)
-        known = len(points)
-        for m in peaks[np.argsort(-g[peaks])][:8]:
-            u = self.grid.points[m]
-            if len(points) < min(known + P.fresh, 8) and all(self._far(u, p) for p in points):
-                points.append(u)
-        points = np.array(points)
-        shares = np.concatenate(
-            [self.shares[:known], np.full(len(points) - known, 0.02), self.shares[known:] + 0.01]
+        shares = fit.learn_shares(tables, window.facts, old.shares, SHARE_ITERATIONS)
+        rho = sums[:, fit.POWER] / (sums[:, fit.FREEDOM] + TINY)
+        rho = np.minimum(np.maximum(rho, LEAST_SNR * self._sensors), MOST_SNR * self._sensors)
+        curvature = np.array([self._curvature(row) for row in sums.tolist()])
+        points = self._stepped(old.points, sums[:, fit.GRADIENT :] / curvature[:, None])
+        steps, mass = (
+            (np.abs(points - old.points) / window.beam_width).max(axis=1),
+            sums[:, fit.MASS],
         )
-        shares /= shares.sum()
-        for _ in range(P.iters):
-            like, match, slope = wf.score(
-                self.re, self.im, self.rows, (points @ self.leads.T).astype(f32), self.white_leads
-            )
-            shares = wf.fit_shares(like, self.rows, shares, 3)
-            s = wf.summarise(like, match, slope, self.rows, shares, slot)
-            curve = (
-                np.maximum(s[:, wf.CURVE] - s[:, wf.LOSS] / self.dims, 0.3 * s[:, wf.CURVE]) + 1e-9
-            )
-            step = s[:, wf.GRAD :] / curve[:, None] / self.lead_spread
-            if self.dims == 3:
-                bend = points / self.lead_spread**2
-                step -= bend * ((step * points).sum(1) / (bend * points).sum(1))[:, None]
-            points = points + np.clip(step, -self.width / 2, self.width / 2)
-            size = np.linalg.norm(points, axis=1, keepdims=True)
-            points /= size if self.dims == 3 else np.maximum(size / 1.05, 1)
-        variance = (
-            P.corr * s[:, wf.SCATTER] / self.dims / curve**2 * np.mean(self.lead_spread**-2.0)
-        )
-        mass = s[:, wf.MASS] + 1e-9
-        gain = s[:, wf.GAIN] / (s[:, wf.SQUARE] / mass + 1e-9) ** P.norm
-        strength = np.minimum(gain / P.thr, s[:, wf.GAIN] / (s[:, wf.GAIN].max() + 1e-9) / P.share)
-        self.debug = (points, gain, s, shares)
-        keep = []
-        for k in np.argsort(-s[:, wf.MASS]):
-            if (
-                strength[k] > P.keep
-                and len(keep) < 6
-                and all(self._far(points[k], points[j]) for j in keep)
-            ):
-                keep.append(k)
-        self.points, self.shares = points[keep], np.concatenate([shares[keep], shares[-wf.NULLS :]])
-        frames = min(self.updates, self.blocks) * self.group
-        return [
-            Detection(
-                points[k],
-                variance[k] + 1e-12,
-                s[k, wf.AGE] / (s[k, wf.CURVE] + 1e-9),
-                s[k, wf.ENERGY] / frames,
-                strength[k],
-                s[k, wf.FRESH] > s[k, wf.GAIN] / self.blocks * 0.2,
-            )
-            for k in keep
-        ]
+        return tables, sums, _Sources(points, rho, shares), steps @ mass / (mass.sum() + TINY)
 
-    def _far(self, u, v):
-        return np.sum(((u - v) / self.width) ** 2) > P.apart**2
+    def _curvature(self, sums: list[float]) -> float:
+        full = sums[fit.CURVATURE]
+        return max(full - sums[fit.DOUBT] / self._axes, LEAST_CURVATURE * full) + TINY
+
+    def _stepped(self, points: Floats, newton: Floats) -> Floats:
+        """Take a Newton step, given in units of the array's spread, and stay among directions."""
+        spread, limit = self._window.spread, self._window.beam_width / 2
+        step = newton / spread
+        if self._axes == 3:
+            normal = points / spread**2
+            step -= normal * (np.vecdot(step, points) / np.vecdot(normal, points))[:, None]
+        points = points + np.minimum(np.maximum(step, -limit), limit)
+        length = np.sqrt(np.vecdot(points, points))[:, None]
+        return np.asarray(
+            points / (length if self._axes == 3 else np.maximum(length / OVERSHOOT, 1))
+        )
+
+    def _across(self, points: Floats) -> F32:
+        """Unit vectors square to `points`, in units of the array's spread.
+
+        A frequency off its bin's centre stretches a point but does not turn it, so errors along
+        a point are larger than those that matter.
+        """
+        if self._axes == 1:
+            return np.ones(points.shape, f32)
+        turned = np.zeros(points.shape)
+        turned[:, 0], turned[:, 1] = -points[:, 1], points[:, 0] + TINY
+        turned /= self._window.spread
+        return np.asarray(turned / np.sqrt(np.vecdot(turned, turned))[:, None], f32)
+
+    def _describe(
+        self, point: Floats, row: F64, strength: float, evidence: list[float], diffuse: float
+    ) -> Detection:
+        sums = row.tolist()
+        mass, scale = sums[fit.MASS] + TINY, self._mean_inverse_spread
+        width = min(math.sqrt(scale * mass / (sums[fit.SHARPNESS] + TINY)), WIDEST_BEAM)
+        noise = OVERLAP * scale * sums[fit.SCATTER] / self._curvature(sums) ** 2
+        return Detection(
+            direction=point,
+            variance=noise + (ROOM_ERROR * width) ** 2 * float(diffuse) / mass + ROUNDING,
+            age=sums[fit.AGE] / (sums[fit.CURVATURE] + TINY),
+            power=sums[fit.ENERGY] / self._window.frames,
+            strength=strength,
+            width=width,
+            sounding=evidence[self._window.newest] > SOUNDING * sum(evidence) / len(evidence),
+        )
+
+    def _apart(self, first: Floats, second: Floats) -> bool:
+        return math.hypot(*((first - second) / self._window.beam_width).tolist()) > 1
+
+    def _resolved(self, first: Detection, second: Detection) -> bool:
+        distance = math.dist(first.direction, second.direction)
+        wide_enough = distance > RESOLUTION * min(first.width, second.width)
+        return wide_enough and self._apart(first.direction, second.direction)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.fft import prev_fast_len
 
 from streamdoa.arrays.geometry import Array
+from streamdoa.arrays.units import doubt_units
 from streamdoa.errors import InputError
 from streamdoa.limits import MAX_FRAME_LENGTH
 from streamdoa.messages import Layout
@@ -29,6 +30,7 @@ def plan_layout(array: Array, rate: float, settings: FrameSettings) -> Layout:
     """How samples from `array` at `rate` are cut into frames and bins."""
     _check_rate(rate)
     speed = settings.speed or array.speed
+    doubt_units(array.aperture, speed, settings.band[1] if settings.band else rate / 2)
     shortest = max(PASSAGES_PER_FRAME * array.aperture / speed, SHORTEST_FRAME / rate)
     seconds = max(shortest, USUAL_FRAME)
     low, high = settings.band or _default_band(array, speed, rate, seconds)

@@ -1,0 +1,60 @@
+"""Which of sbl-wide's sources are real: not noise, not an echo, and not a blend of two others."""
+
+from streamdoa.solvers.wide import cells, fit
+from streamdoa.solvers.wide.fastmath import F32, F64
+
+WHITE, DIFFUSE = -3, -2  # among the shares
+
+# Log likelihood that a new track needs, counted in cells of its mean weight. Noise reaches x with
+# probability e⁻ˣ at most in one direction; overlap halves x, and there are some thousand tries
+# a second. At this value, bursty noise alone has a track in well under 1 % of updates.
+LEAST_EVIDENCE = 22.0
+# An echo comes with its source and is weaker, so it seldom has a cell to itself. A source needs
+# this share of the best one's evidence from cells that it has alone.
+ECHO_SHARE = 0.18
+BEST_DECAY = 0.9  # of "the best" at each update, so that a room's tail is held to the talker's
+# Two steady sources blend into a phantom between them, which adds nothing once they may share
+# cells. A source needs this share of the best one's evidence there too.
+BLEND_SHARE = 0.03
+# With no room there are no echoes, so this share of that evidence is enough.
+DRY_SHARE = 0.08
+DRY_ROOM = 0.02  # the diffuse field's share of the sound; from twice this, the room counts fully
+ROOM_UPDATES = 16  # over which that share is averaged
+FIRST_ROOM = 0.1
+TINY = 1e-9
+
+
+class Judge:
+    def __init__(self) -> None:
+        self._best, self._room, self._updates = 0.0, FIRST_ROOM, 1
+
+    def weigh(
+        self, tables: F32, facts: F32, shares: F64, sums: F64
+    ) -> tuple[list[float], list[list[float]]]:
+        """Each source's strength, and its evidence from each update in the window."""
+        count, mass = len(sums), sums[:, fit.MASS] + TINY
+        together = fit.evidence(tables, facts, shares, 1).sum(axis=1).tolist()
+        solo = shares.copy()
+        solo[:count] += shares[count] * mass / mass.sum()
+        solo[count] = 0
+        solo = fit.learn_shares(tables, facts, solo, 3)
+        by_update = fit.evidence(tables, facts, solo, 2).tolist()
+        alone = [sum(row) for row in by_update]
+
+        self._best = max(BEST_DECAY * self._best, *alone, TINY)
+        dry, best_together = self._dryness(shares.tolist()), max(*together, TINY)
+        strengths = []
+        for own, joint, cell in zip(alone, together, sums[:, fit.OVERCOUNT] / mass, strict=True):
+            against_noise = max(min(own, joint), dry * joint) / (cell + TINY) / LEAST_EVIDENCE
+            relative = joint / best_together
+            against_echo = max(own / self._best / ECHO_SHARE, dry * relative / DRY_SHARE)
+            strengths.append(float(min(against_noise, against_echo, relative / BLEND_SHARE)))
+        return strengths, by_update
+
+    def _dryness(self, shares: list[float]) -> float:
+        """1 in a free field, 0 in a room."""
+        sound = sum(shares[: -cells.NULLS]) + shares[DIFFUSE]
+        self._updates += 1
+        room = shares[DIFFUSE] / (sound + TINY) * (1 - shares[WHITE])
+        self._room += (room - self._room) / min(self._updates, ROOM_UPDATES)
+        return min(max(2 - self._room / DRY_ROOM, 0), 1)
