@@ -93,7 +93,7 @@ class Estimator:
             raise InputError(f"a block must have shape (samples, channels), not {data.shape}")
         self._array.check_channels(data.shape[1], f"a block of shape {data.shape}")
         full_scale = 2.0 ** (8 * data.itemsize - 1) if data.dtype.kind in "iu" else 1.0
-        return _finite(data, np.float32) / np.float32(full_scale)
+        return np.asarray(_finite(data, np.float32) / np.float32(full_scale))
 
     def _bins(self, data: NDArray[Any]) -> NDArray[np.complex64]:
         count = len(self._layout.frequencies)

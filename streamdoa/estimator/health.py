@@ -75,7 +75,5 @@ class SensorHealth:
             if n in silent or (was_bad and louder[n] < SILENT_DB + RECOVERY_DB):
                 faults[channel] = f"channel {channel} is silent or nearly so"
             elif noisier[n] > NOISY_DB + (-RECOVERY_DB if was_bad else noise_margin[n]):
-                faults[channel] = (
-                    f"channel {channel} is {noisier[n]:.0f} dB noisier than the others"
-                )
+                faults[channel] = f"channel {channel} is {noisier[n]:.0f} dB noisier than the rest"
         return faults

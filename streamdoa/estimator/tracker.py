@@ -21,6 +21,10 @@ CREDIT_RATE, FULL_STRENGTH = 0.5, 4.0  # it earns rate · min(strength, full)² 
 ESTABLISHED = 2.5  # units of credit
 YOUNG_STRENGTH = 0.7  # what keeps a source that is not yet established
 
+GATE_TRAVEL = 0.06  # how far a source gets before its movement is noticed
+GATE_WIDTHS = 0.6  # how far a room bends a detection, in beam widths
+GATE_ERRORS = 3.0  # standard errors
+
 CROSSING_WIDTHS = 1.3  # nearer than this, two sources pull at each other's detections
 CROSSING_SPEED = 0.05  # between them, for audio 6° a second: slower ones are not passing
 
@@ -138,6 +142,7 @@ class Tracker:
 
 
 def _gate(target: Target, detection: Detection) -> float:
-    """A beam width, and up to two more where either direction is unsure."""
+    """How far from a target its detection may lie. Errors widen this only so far."""
     unsure = math.sqrt(detection.variance + target.motion.variance)
-    return max(detection.width, target.last.width) + 2 * min(unsure, detection.width)
+    width = max(detection.width, target.last.width)
+    return GATE_TRAVEL + GATE_WIDTHS * width + min(GATE_ERRORS * unsure, width)

@@ -96,9 +96,8 @@ class WidebandFinder:
         kept: dict[int, Detection] = {}
         for k in np.argsort(-sums[:, fit.MASS]).tolist():
             if strengths[k] > self._kept_strength and len(kept) < self._most:
-                found = self._describe(
-                    sources.points[k], sums[k], strengths[k], evidence[k], diffuse
-                )
+                point = sources.points[k]
+                found = self._describe(point, sums[k], strengths[k], evidence[k], diffuse)
                 if all(self._resolved(found, other) for other in kept.values()):
                     kept[k] = found
         self._sources, self._masses = sources.only(list(kept)), sums[list(kept), fit.MASS]
@@ -127,10 +126,8 @@ class WidebandFinder:
         rho = np.minimum(np.maximum(rho, LEAST_SNR * self._sensors), MOST_SNR * self._sensors)
         curvature = np.array([self._curvature(row) for row in sums.tolist()])
         points = self._stepped(old.points, sums[:, fit.GRADIENT :] / curvature[:, None])
-        steps, mass = (
-            (np.abs(points - old.points) / window.beam_width).max(axis=1),
-            sums[:, fit.MASS],
-        )
+        steps = (np.abs(points - old.points) / window.beam_width).max(axis=1)
+        mass = sums[:, fit.MASS]
         return tables, sums, _Sources(points, rho, shares), steps @ mass / (mass.sum() + TINY)
 
     def _curvature(self, sums: list[float]) -> float:
@@ -146,9 +143,8 @@ class WidebandFinder:
             step -= normal * (np.vecdot(step, points) / np.vecdot(normal, points))[:, None]
         points = points + np.minimum(np.maximum(step, -limit), limit)
         length = np.sqrt(np.vecdot(points, points))[:, None]
-        return np.asarray(
-            points / (length if self._axes == 3 else np.maximum(length / OVERSHOOT, 1))
-        )
+        excess = length if self._axes == 3 else np.maximum(length / OVERSHOOT, 1)
+        return np.asarray(points / excess)
 
     def _across(self, points: Floats) -> F32:
         """Unit vectors square to `points`, in units of the array's spread.

@@ -58,7 +58,7 @@ def _cells(Y: NDArray[np.complex128], A: NDArray[np.complex128]) -> tuple[F32, F
     z, tiny = Y / np.sqrt(noise), np.finfo(float).tiny
     lengths = np.sum(np.abs(z) ** 2, axis=1)[..., None] * (trust.mT @ np.abs(A) ** 2)
     match = np.abs((z * np.sqrt(trust)).mT @ A.conj()) ** 2 / (lengths + tiny)  # (F, L, M)
-    live = max(np.count_nonzero(~levels.dead), 1)
+    live = max(int(np.sum(~levels.dead)), 1)
     rho = live * np.clip((levels.prominence.T[..., None] - 1) / 2, LEAST_SNR, MOST_SNR)
     logs = -np.log1p(rho) - live * np.log1p(-match * rho / (1 + rho))
     logs = np.pad(logs.reshape(-1, A.shape[2]), ((0, 0), (0, 1)))

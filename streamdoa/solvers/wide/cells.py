@@ -50,7 +50,7 @@ class CellPicker:
 
     def pick(self, bins: NDArray[np.complex64], levels: Levels, z: F32, facts: F32) -> None:
         """Keep as many cells as `z` holds, the weightiest first."""
-        live = len(levels.dead) - np.count_nonzero(levels.dead)
+        live = len(levels.dead) - int(levels.dead.sum())
         merit = levels.weight + 0.01 * np.minimum(levels.prominence, 2)  # the louder of equals
         chosen = np.argsort(-merit, axis=None)[: z.shape[-1] * (live > 1)]
         facts.fill(0)

@@ -66,9 +66,7 @@ class LevelFollower:
 
     def _dead(self, noise: F32) -> NDArray[np.bool_]:
         """A dead sensor looks like the quietest, and would be trusted most."""
-        decibels = 10 * np.log10(
-            noise.reshape(-1, noise.shape[-1]).sum(axis=0) / noise[..., 0].size
-        )
+        decibels = 10 * np.log10(noise.mean(axis=(0, 1)))
         silent = decibels < 10 * np.log10(100 * SILENCE)
         if not silent.all():
             self._updates += 1
@@ -143,7 +141,8 @@ def weigh(
                 for f in range(np.uint64(edges[b]), np.uint64(edges[b + 1])):
                     pooled[t, f] += trust[t, b, n] * power[t, n, f]
             # A click fills only part of a frame, and its bins overlap more than the taper's 2/3.
-            redundancy[t, b] = np.sqrt(np.log(2 / 3) / np.log(min(max(alike, 2 / 3), 0.995)))
+            alike = min(max(alike, f32(2 / 3)), f32(0.995))
+            redundancy[t, b] = np.sqrt(np.log(2 / 3) / np.log(alike))
             # A rise that the sensors do not share, within 2 to 5 dB, is their own noise: no onset.
             uneven = 10 * np.log10(ranked[t, b, sensors // 2] / ranked[t, b, 0])
             own = level * min(max((uneven - 2) / 3, 0.0), 1.0)
