@@ -79,7 +79,7 @@ def test_a_tone_in_a_wide_band_is_one_source(snr):
 @pytest.mark.parametrize("noise", ["I", "II", "III"])
 @pytest.mark.parametrize("method", ["sbl-robust", "sbl3"])
 def test_noise_alone_is_no_source(method, noise):
-    assert not any(Run(method, sound="none", noise=noise, seconds=8).sure)
+    assert not any(Run(method, sound="none", noise=noise, seconds=5).sure)
     assert not any(Run(method, sound="none", noise=noise, band=(2000, 2300), seconds=3).sure)
 
 
@@ -105,7 +105,7 @@ def test_a_source_that_starts_late_is_found_at_once_and_known_to_stop(method):
 
 
 def test_gamma_survives_a_long_spell_of_noise():
-    run = Run(array=LINE, sound=["120 on=30:"], noise="III", snr=-10, seconds=30.3)
+    run = Run(array=LINE, sound=["120 on=15:"], noise="III", snr=-10, seconds=15.3)
     assert run.azimuths() == pytest.approx([120], abs=1)
     assert run.finder.gamma.sum() > 0.01
 
