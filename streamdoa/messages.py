@@ -136,7 +136,7 @@ class End(Report):
     time: float = 0.0
     frames: int = 0  # used
     dropped: int = 0  # frames that never arrived
-    reason: str = "finished"  # or "expired": the producer fell silent
+    reason: str = "finished"  # or "expired": its producer fell silent; or "refused"
 
 
 REPORT_TYPES: dict[str, type[Report]] = {

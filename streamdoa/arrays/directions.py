@@ -31,21 +31,21 @@ class Directions:
         self.dimensions = int(np.sum(spreads > THIN * spreads[0]))
         self.shape = SHAPES[self.dimensions]
         self.rotation = rotation
-        self._axes, self._front = _orient(axes, self.dimensions)
+        self._axes, front = _orient(axes, self.dimensions)
+        # For x, y and z: their parts of the array's axes, and then of its front.
+        self._frame = np.vstack([self._axes, front, np.zeros(3)])[:3].T.tolist()
+        # A line that is not level has no azimuth, and reports the angle from its upper end.
+        self._upright = self.dimensions == 1 and abs(self._axes[0, 2]) > THIN
         #: (sensors, dimensions), seconds: a wave from u reaches the sensors `leads @ u` early.
         self.leads: Floats = centred @ self._axes.T / speed
         precision = self.leads.var(axis=0)
-        self._error_shape = np.sqrt(1 / precision / np.mean(1 / precision))
+        self._error_shape = np.sqrt(1 / precision / np.mean(1 / precision)).tolist()
         #: The azimuths that can be reported: where they start, and how many degrees they cover.
-        self.span = (self.angles(np.ones(1))[0], 180.0) if self.dimensions == 1 else (0.0, 360.0)
+        self.span = (self._angles([1.0])[0], 180.0) if self.dimensions == 1 else (0.0, 360.0)
 
     def angles(self, u: Floats) -> tuple[float, float | None]:
         """Azimuth and elevation in degrees. A line has no elevation."""
-        x, y, z = self.unit_vector(u).tolist()
-        if self.dimensions == 1 and abs(self._axes[0, 2]) > THIN:
-            return math.degrees(math.acos(min(max(u[0], -1.0), 1.0))), None
-        azimuth = (math.degrees(math.atan2(y, x)) + self.rotation) % 360
-        elevation = math.degrees(math.atan2(z, math.hypot(x, y)))
+        azimuth, elevation = self._angles(u.tolist())
         return azimuth, None if self.dimensions == 1 else elevation
 
     def errors(self, u: Floats, variance: float) -> tuple[float, float]:
@@ -54,25 +54,38 @@ class Directions:
         Near the horizon of a flat array and the ends of a line, angles are far from linear in
         `u`. So this looks two standard errors each way, and halves the larger change.
         """
-        centre = u / max(math.hypot(*u.tolist()), 1.0)
-        azimuth, elevation = self.angles(centre)
+        centre = (u / max(math.hypot(*u.tolist()), 1.0)).tolist()
+        azimuth, elevation = self._angles(centre)
         around = up = 0.0
-        for offset in np.diag(2 * math.sqrt(variance) * self._error_shape):
-            moved = self.angles(centre + offset), self.angles(centre - offset)
-            around += max(abs((a - azimuth + 180) % 360 - 180) for a, _ in moved) ** 2
-            up += max(abs((e or 0.0) - (elevation or 0.0)) for _, e in moved) ** 2
+        for axis, shape in enumerate(self._error_shape):
+            ahead, behind = centre.copy(), centre.copy()
+            ahead[axis] += 2 * math.sqrt(variance) * shape
+            behind[axis] -= 2 * math.sqrt(variance) * shape
+            (a1, e1), (a2, e2) = self._angles(ahead), self._angles(behind)
+            around += max(
+                math.remainder(a1 - azimuth, 360) ** 2, math.remainder(a2 - azimuth, 360) ** 2
+            )
+            up += max((e1 - elevation) ** 2, (e2 - elevation) ** 2)
         return math.sqrt(around) / 2, math.sqrt(up) / 2
 
     def unit_vector(self, u: Floats) -> Floats:
         """The direction in the frame of the positions, on the front side of the array."""
-        length = math.hypot(*u.tolist())
-        if self.dimensions == 3 or length >= 1:
-            return u @ self._axes / max(length, 1e-12)
-        return u @ self._axes + math.sqrt(1 - length**2) * self._front
+        azimuth, elevation = self._angles(u.tolist())
+        return towards(azimuth - self.rotation, elevation)
+
+    def _angles(self, u: list[float]) -> tuple[float, float]:
+        """In plain floats: this runs several times for every track of every report."""
+        if self._upright:
+            return math.degrees(math.acos(min(max(u[0], -1.0), 1.0))), 0.0
+        front = math.sqrt(max(1 - math.hypot(*u) ** 2, 0.0))
+        p, q, r = [*u, front, 0.0][:3]
+        x, y, z = (p * a + q * b + r * c for a, b, c in self._frame)
+        azimuth = (math.degrees(math.atan2(y, x)) + self.rotation) % 360
+        return azimuth, math.degrees(math.atan2(z, math.hypot(x, y)))
 
     def coordinates(self, azimuth: float, elevation: float = 0.0) -> Floats:
         """The inverse of `angles`."""
-        if self.dimensions == 1 and abs(self._axes[0, 2]) > THIN:
+        if self._upright:
             return np.array([math.cos(math.radians(azimuth))])
         return self._axes @ towards(azimuth - self.rotation, elevation)
 

@@ -12,9 +12,9 @@ from streamdoa.messages import Layout
 NOISY_DB = 12.0
 SILENT_DB = -15.0
 RECOVERY_DB = 3.0  # a bad sensor must come back this far inside the limit, so warnings do not flap
-LOOK_SECONDS = 0.25  # between looks at the sensors, which cost as much as an update
+LOOK_SECONDS = 0.45  # between looks at the sensors, which cost as much as an update
 FIRST_LOOKS = 3  # before any sensor is judged
-JUDGED_LOOKS = 16  # over which levels are averaged for that, so that gusts even out
+JUDGED_LOOKS = 12  # over which levels are averaged for that, so that gusts even out
 CONFIDENCE = 3.0  # standard errors of that average by which a sensor must stand out
 FLOOR_DB = -300.0  # stands for digital silence
 

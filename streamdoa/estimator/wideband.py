@@ -1,7 +1,7 @@
 """sbl-wide on a stream: a few sources off the grid, refitted to the window at each update."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy import float32 as f32
@@ -15,19 +15,15 @@ from streamdoa.messages import Layout
 from streamdoa.settings.estimator import EstimatorSettings
 from streamdoa.solvers.wide import cells, fit
 from streamdoa.solvers.wide.fastmath import F32, F64
+from streamdoa.solvers.wide.refine import TINY, refit
 
 USUAL_SOURCES = 6  # fitted at most, unless more are asked for: cost grows with their square
 KEPT_STRENGTH = 0.15  # a weaker source gives up its place
 NEW_SHARE, NEW_SNR = 0.02, 0.3  # where a new source starts
 RESEED = 0.01  # added to every share at each update, so that any can grow again at once
-LEAST_SNR, MOST_SNR = 1e-3, 30.0  # at a sensor: a better fit than 15 dB is not to be relied on
 
 ITERATIONS = 3  # at most; from a warm start, one is usual
-SHARE_ITERATIONS = 3  # in each of those: they cost little
 SETTLED = 0.03  # beam widths: a mean step below this ends the iterations
-LEAST_CURVATURE = 0.4  # of its value with no doubt: bounds a Newton step where evidence is thin
-# A flat array's disc and a line's ends may be overshot, or a source there would be biased inwards.
-OVERSHOOT = 1.05
 
 WIDEST_BEAM = 0.5
 RESOLUTION = 0.7  # of the beam width at the frequencies where two sources sound
@@ -37,11 +33,9 @@ OVERLAP = 1.25  # tapered frames overlap in time and frequency, so this many cel
 ROOM_ERROR = 0.1
 SOUNDING = 0.2  # of a source's mean evidence, in the newest update
 ROUNDING = 2e-5**2  # the variance that the kernels' own precision adds
-TINY = 1e-9
 
 
-@dataclass(frozen=True, slots=True)
-class _Sources:
+class _Sources(NamedTuple):
     """The warm start."""
 
     points: Floats  # (K, D)
@@ -88,7 +82,9 @@ class WidebandFinder:
         window.add(bins, known, search=not hurry or window.updates % 2 == 0)
         sources = self._with_newcomer(sources)
         for _ in range(1 if hurry else ITERATIONS):
-            tables, sums, sources, moved = self._refit(sources)
+            tables, sums, moved = refit(
+                window.z, window.facts, window.units, window.leads, window.spread, sources
+            )
             if moved < SETTLED:
                 break
         strengths, evidence = self._judge.weigh(tables, window.facts, sources.shares, sums)
@@ -105,8 +101,7 @@ class WidebandFinder:
 
     def _with_newcomer(self, known: _Sources) -> _Sources:
         """Add the highest peak of the votes that is not a known source."""
-        free = (p for p in self._window.peaks() if all(self._apart(p, q) for q in known.points))
-        point, count = next(free, self.grid.points[0]), len(known.points)
+        point, count = self._window.best_peak(known.points), len(known.points)
         shares = known.shares.tolist()
         return _Sources(
             np.concatenate([known.points, point[None]]),
@@ -114,72 +109,24 @@ class WidebandFinder:
             np.array([*shares[:count], NEW_SHARE, *shares[count:]]) + RESEED,
         )
 
-    def _refit(self, old: _Sources) -> tuple[F32, F64, _Sources, float]:
-        """One iteration, and how far it moved the sources, in beam widths."""
-        window = self._window
-        model = window.delays(old.points), old.rho.astype(f32), old.shares
-        tables, sums = fit.sweep(
-            window.z, window.facts, window.units, model, window.leads, self._across(old.points)
-        )
-        shares = fit.learn_shares(tables, window.facts, old.shares, SHARE_ITERATIONS)
-        rho = sums[:, fit.POWER] / (sums[:, fit.FREEDOM] + TINY)
-        rho = np.minimum(np.maximum(rho, LEAST_SNR * self._sensors), MOST_SNR * self._sensors)
-        curvature = np.array([self._curvature(row) for row in sums.tolist()])
-        points = self._stepped(old.points, sums[:, fit.GRADIENT :] / curvature[:, None])
-        steps = (np.abs(points - old.points) / window.beam_width).max(axis=1)
-        mass = sums[:, fit.MASS]
-        return tables, sums, _Sources(points, rho, shares), steps @ mass / (mass.sum() + TINY)
-
-    def _curvature(self, sums: list[float]) -> float:
-        full = sums[fit.CURVATURE]
-        return max(full - sums[fit.DOUBT] / self._axes, LEAST_CURVATURE * full) + TINY
-
-    def _stepped(self, points: Floats, newton: Floats) -> Floats:
-        """Take a Newton step, given in units of the array's spread, and stay among directions."""
-        spread, limit = self._window.spread, self._window.beam_width / 2
-        step = newton / spread
-        if self._axes == 3:
-            normal = points / spread**2
-            step -= normal * (np.vecdot(step, points) / np.vecdot(normal, points))[:, None]
-        points = points + np.minimum(np.maximum(step, -limit), limit)
-        length = np.sqrt(np.vecdot(points, points))[:, None]
-        excess = length if self._axes == 3 else np.maximum(length / OVERSHOOT, 1)
-        return np.asarray(points / excess)
-
-    def _across(self, points: Floats) -> F32:
-        """Unit vectors square to `points`, in units of the array's spread.
-
-        A frequency off its bin's centre stretches a point but does not turn it, so errors along
-        a point are larger than those that matter.
-        """
-        if self._axes == 1:
-            return np.ones(points.shape, f32)
-        turned = np.zeros(points.shape)
-        turned[:, 0], turned[:, 1] = -points[:, 1], points[:, 0] + TINY
-        turned /= self._window.spread
-        return np.asarray(turned / np.sqrt(np.vecdot(turned, turned))[:, None], f32)
-
     def _describe(
         self, point: Floats, row: F64, strength: float, evidence: list[float], diffuse: float
     ) -> Detection:
         sums = row.tolist()
         mass, scale = sums[fit.MASS] + TINY, self._mean_inverse_spread
         width = min(math.sqrt(scale * mass / (sums[fit.SHARPNESS] + TINY)), WIDEST_BEAM)
-        noise = OVERLAP * scale * sums[fit.SCATTER] / self._curvature(sums) ** 2
+        noise = OVERLAP * scale * sums[fit.SCATTER] / sums[fit.CURVATURE] ** 2
         return Detection(
             direction=point,
             variance=noise + (ROOM_ERROR * width) ** 2 * float(diffuse) / mass + ROUNDING,
-            age=sums[fit.AGE] / (sums[fit.CURVATURE] + TINY),
+            age=sums[fit.AGE],
             power=sums[fit.ENERGY] / self._window.frames,
             strength=strength,
             width=width,
             sounding=evidence[self._window.newest] > SOUNDING * sum(evidence) / len(evidence),
         )
 
-    def _apart(self, first: Floats, second: Floats) -> bool:
-        return math.hypot(*((first - second) / self._window.beam_width).tolist()) > 1
-
     def _resolved(self, first: Detection, second: Detection) -> bool:
-        distance = math.dist(first.direction, second.direction)
-        wide_enough = distance > RESOLUTION * min(first.width, second.width)
-        return wide_enough and self._apart(first.direction, second.direction)
+        gap = first.direction - second.direction
+        wide_enough = math.hypot(*gap.tolist()) > RESOLUTION * min(first.width, second.width)
+        return wide_enough and math.hypot(*(gap / self._window.beam_width).tolist()) > 1

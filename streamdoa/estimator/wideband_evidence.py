@@ -2,6 +2,7 @@
 
 from streamdoa.solvers.wide import cells, fit
 from streamdoa.solvers.wide.fastmath import F32, F64
+from streamdoa.solvers.wide.refine import TINY
 
 WHITE, DIFFUSE = -3, -2  # among the shares
 
@@ -21,7 +22,6 @@ DRY_SHARE = 0.08
 DRY_ROOM = 0.02  # the diffuse field's share of the sound; from twice this, the room counts fully
 ROOM_UPDATES = 16  # over which that share is averaged
 FIRST_ROOM = 0.1
-TINY = 1e-9
 
 
 class Judge:

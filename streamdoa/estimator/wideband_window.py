@@ -14,8 +14,9 @@ from streamdoa.messages import Layout
 from streamdoa.solvers.wide import cells
 from streamdoa.solvers.wide.fastmath import F32, F64
 from streamdoa.solvers.wide.levels import LevelFollower
+from streamdoa.solvers.wide.refine import TINY
 from streamdoa.solvers.wide.residual import residual_noise
-from streamdoa.solvers.wide.vote import vote
+from streamdoa.solvers.wide.vote import free_peak, tally, vote
 
 CELLS = 256  # kept from each update: the rest weigh little, and cost as much
 VOTERS = 96  # the weightiest of them, which search the grid for new sources
@@ -25,8 +26,6 @@ SIMD_LANES = 32
 GRID_STEP = 0.6  # of the narrowest beam width
 WIDEST_STEP = 0.15  # radians, more or less: finer than this costs little and displays better
 MOST_DIRECTIONS = 4096
-GRID_SHARE = 0.1  # the prior probability that a cell belongs to a source not yet known
-RESEED = 0.3  # of that, spread evenly: a multiplicative update cannot revive what has decayed
 NOISE_BINS = 16  # spread over the band, from which `noise` takes the sources out
 
 
@@ -51,7 +50,6 @@ class CellWindow:
         self.spread: Floats = self._cycles.std(axis=0)
         self.leads = (self._cycles / self.spread).astype(f32)
         self._grid_delays = self.delays(self.grid.points)
-        self._around = np.ascontiguousarray(self.grid.neighbours.T)
         self._follower = LevelFollower(sensors, bins)
         self._picker = cells.CellPicker(
             (self._frequencies / top).astype(f32),
@@ -94,20 +92,20 @@ class CellWindow:
         z, facts = self.z[self.newest], self.facts[self.newest]
         self.facts[:, cells.AGE] += len(bins)
         self._picker.pick(bins, self._levels, z, facts)
-        self.units[self.newest] = self._levels.unit
-        self._votes[self.newest] = 0
+        # The cells that were kept stand for all the update's power.
+        kept = float(facts[cells.POWER].sum()) + TINY
+        self.units[self.newest] = self._levels.unit * float(self._levels.power.sum()) / kept
         if search:
-            learnt = f32(GRID_SHARE * (1 - RESEED) / (float(self.votes.sum()) + 1e-9))
-            prior = self.votes * learnt + f32(GRID_SHARE * RESEED / len(self.votes))
             voters = min(VOTERS, z.shape[-1])
-            self._votes[self.newest] = vote(z, facts, voters, self._grid_delays, prior, known)
-        votes = self._votes.sum(axis=0)
-        self.votes = votes + votes[self._around].sum(axis=0) / f32(len(self._around))
+            self._votes[self.newest] = vote(z, facts, voters, self._grid_delays, self.votes, known)
+        else:
+            self._votes[self.newest] = 0
+        self.votes = tally(self._votes, self.grid.neighbours)
 
-    def peaks(self) -> Floats:
-        """The directions at which the votes peak, highest first."""
-        peaks = np.flatnonzero(self.votes >= self.votes[self._around].max(axis=0))
-        return self.grid.points[peaks[np.argsort(-self.votes[peaks])]]
+    def best_peak(self, known: Floats) -> Floats:
+        """The direction at which the votes peak highest, over a beam width from all `known`."""
+        points, around = self.grid.points, self.grid.neighbours
+        return np.asarray(points[free_peak(self.votes, around, points, known, self.beam_width)])
 
     def noise(self, points: Floats) -> Floats:
         """Each sensor's power in the newest update, less that of sources at `points`."""

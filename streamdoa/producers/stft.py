@@ -25,7 +25,10 @@ class Stft:
         length = layout.frame_length
         hann = np.hanning(length + 1)[:-1]
         self._taper = (hann * np.sqrt(2 / (length * np.sum(hann**2)))).astype(np.float32)
-        self._bins = np.rint(np.array(layout.frequencies) * length / layout.rate).astype(np.intp)
+        first, *rest = (round(hertz * length / layout.rate) for hertz in layout.frequencies)
+        self._bins = (
+            slice(first, rest[-1] + 1, rest[0] - first) if rest else slice(first, first + 1)
+        )
         self._channels = list(layout.channels)
         self._pending = np.zeros((len(layout.channels), 0), np.float32)
         self._sample = 0  # of the first pending sample
@@ -37,7 +40,10 @@ class Stft:
             yield from self.flush()
             self._pending, self._sample = self._pending[:, :0], block.sample
         self._origin = None if block.utc is None else block.utc - block.sample / self.layout.rate
-        self._pending = np.concatenate([self._pending, block.samples.T[self._channels]], axis=1)
+        # Each channel's samples must lie together, or every frame would gather them again.
+        fresh = block.samples.T[self._channels]
+        joined = np.empty((len(fresh), self._pending.shape[1] + fresh.shape[1]), np.float32)
+        self._pending = np.concatenate([self._pending, fresh], axis=1, out=joined)
         group = self.layout.frames_per_update
         while self._complete() >= group:
             yield self._take(group)
@@ -54,7 +60,7 @@ class Stft:
         layout, (across, along) = self.layout, self._pending.strides
         shape = (count, len(self._channels), layout.frame_length)
         windows = as_strided(self._pending, shape, (layout.hop * along, across, along))
-        bins = rfft(np.multiply(windows, self._taper, order="C")).take(self._bins, axis=-1)
+        bins = rfft(np.multiply(windows, self._taper, order="C"))[..., self._bins].copy()
         utc = None if self._origin is None else self._origin + self._sample / layout.rate
         frames = Frames(layout, self._sample, bins, utc)
         self._pending, self._sample = self._pending[:, count * layout.hop :], frames.next_sample

@@ -50,9 +50,10 @@ class CellPicker:
 
     def pick(self, bins: NDArray[np.complex64], levels: Levels, z: F32, facts: F32) -> None:
         """Keep as many cells as `z` holds, the weightiest first."""
-        live = len(levels.dead) - int(levels.dead.sum())
-        merit = levels.weight + 0.01 * np.minimum(levels.prominence, 2)  # the louder of equals
-        chosen = np.argsort(-merit, axis=None)[: z.shape[-1] * (live > 1)]
+        live = len(levels.dead) - int(np.count_nonzero(levels.dead))
+        chosen = demerits(levels.weight, levels.prominence).argsort(axis=None)[
+            : z.shape[-1] * (live > 1)
+        ]
         facts.fill(0)
         facts[LIVE] = max(live, 1)
         gather(
@@ -67,6 +68,11 @@ class CellPicker:
             facts,
         )
         explain_without_sources(z, facts, self._delays, self._leads, self._common)
+
+
+def demerits(weight: F32, prominence: F32) -> F32:
+    """Sorts cells by weight, and those of equal weight by prominence."""
+    return np.asarray(np.minimum(prominence, f32(2)) * f32(-0.01) - weight)
 
 
 @kernel

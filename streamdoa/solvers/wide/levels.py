@@ -4,7 +4,7 @@ This is the paper's case III across frequency. One sample cannot give a variance
 one sensor in one frame can, so a gust or a broken microphone is weighed down as it happens.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy import float32 as f32
@@ -30,8 +30,7 @@ ONSET_RATIO = 2.0  # over the bin's recent level
 RECENT_DECAY = 0.75  # each frame: the recent level remembers about four
 
 
-@dataclass(frozen=True, slots=True)
-class Levels:
+class Levels(NamedTuple):
     """T frames of N sensors and F bins in B bands, in units of their mean power."""
 
     unit: float  # that mean power
@@ -56,23 +55,13 @@ class LevelFollower:
     def follow(self, bins: NDArray[np.complex64]) -> Levels:
         """The levels of `bins` (T, N, F), which follow those of the last call."""
         unit, power, noise, overlap = measure(bins.view(f32), self.edges)
-        dead = self._dead(noise)
-        noise[..., dead] = 1 / SILENCE**2
-        ranked = np.sort(noise)
+        self._updates += unit > SILENT_POWER
+        rate = 1 / min(self._updates, DEAD_UPDATES) if unit > SILENT_POWER else 0.0
+        dead = find_dead(noise, self._usual_db, rate)
         trust, redundancy, pooled, weight, prominence = weigh(
-            power, noise, ranked, overlap, self.edges, self._recent, unit
+            power, noise, np.sort(noise), overlap, self.edges, self._recent, unit
         )
         return Levels(unit, noise, trust, redundancy, dead, pooled, weight, prominence)
-
-    def _dead(self, noise: F32) -> NDArray[np.bool_]:
-        """A dead sensor looks like the quietest, and would be trusted most."""
-        decibels = 10 * np.log10(noise.mean(axis=(0, 1)))
-        silent = decibels < 10 * np.log10(100 * SILENCE)
-        if not silent.all():
-            self._updates += 1
-            self._usual_db += (decibels - self._usual_db) / min(self._updates, DEAD_UPDATES)
-        typical = sorted(self._usual_db.tolist())[(len(decibels) - 1) // 2]
-        return np.asarray(silent | (self._usual_db < typical - DEAD_DB))
 
 
 @kernel
@@ -110,6 +99,30 @@ def measure(parts: F32, edges: NDArray[np.intp]) -> tuple[float, F32, F32, F32]:
                 noise[t, b, n] = exp2(logs / f32(count)) / f32(GEOMETRIC_MEAN)
                 overlap[t, b, n] = np.sqrt(along * along + across * across) / energy
     return unit, power, noise, overlap
+
+
+@kernel
+def find_dead(noise: F32, usual_db: F64, rate: float) -> NDArray[np.bool_]:
+    """Move `usual_db` (N,) towards `noise` at `rate`, and make a dead sensor's noise enormous.
+
+    It would otherwise look like the quietest, and be trusted most.
+    """
+    sensors = len(usual_db)
+    rows, dead = noise.reshape(-1, sensors), np.empty(sensors, np.bool_)
+    for n in range(sensors):
+        level = 0.0
+        for i in range(len(rows)):
+            level += rows[i, n] / len(rows)
+        usual_db[n] += rate * (10 * np.log10(level) - usual_db[n])
+        dead[n] = level < 100 * SILENCE
+    for n in range(sensors):
+        louder = 0
+        for m in range(sensors):
+            louder += usual_db[m] > usual_db[n] + DEAD_DB
+        dead[n] |= louder > sensors // 2
+        for i in range(len(rows) if dead[n] else 0):
+            rows[i, n] = 1 / SILENCE**2
+    return dead
 
 
 @kernel

@@ -2,16 +2,20 @@
 
 import numpy as np
 from numpy import float32 as f32
+from numpy.typing import NDArray
 
 from streamdoa.solvers.jit import kernel
 from streamdoa.solvers.wide.cells import BETA, FREQUENCY, GAIN, IM, LIVE, NULLS, RE, WEIGHT
 from streamdoa.solvers.wide.fastmath import F32, F64, exp2, phasor
 from streamdoa.solvers.wide.model import alone, explain, mix
 
+GRID_SHARE = 0.1  # the prior probability that a cell belongs to a source not yet known
+RESEED = 0.3  # of that, spread evenly: a multiplicative update cannot revive what has decayed
+
 
 @kernel
-def vote(z: F32, facts: F32, count: int, grid: F32, prior: F32, known: tuple[F32, F32, F64]) -> F32:
-    """Σ w γ_m p_m / (p·γ) over the first `count` cells, for delays `grid` (M, N) and γ = `prior`.
+def vote(z: F32, facts: F32, count: int, grid: F32, gamma: F32, known: tuple[F32, F32, F64]) -> F32:
+    """Σ w γ_m p_m / (p·γ) over the first `count` cells, for a `grid` of delays (M, N).
 
     The `known` sources (delays, powers and shares) compete for each cell, so the votes show what
     they leave unexplained. Steering vectors are made as needed: that is as fast as reading them,
@@ -45,9 +49,11 @@ def vote(z: F32, facts: F32, count: int, grid: F32, prior: F32, known: tuple[F32
             top[c] = fit if fit > top[c] else top[c]
     for c in range(count):
         total[c] *= exp2(scale[c] - top[c])
+    learnt = GRID_SHARE * (1 - RESEED) / (gamma.sum() + 1e-9)
     for m in range(directions):
+        prior = f32(learnt * gamma[m] + GRID_SHARE * RESEED / directions)
         for c in range(count):
-            table[m, c] = prior[m] * exp2(table[m, c] - top[c])
+            table[m, c] = prior * exp2(table[m, c] - top[c])
             total[c] += table[m, c]
     for c in range(count):
         total[c] = facts[WEIGHT, c] / total[c]
@@ -57,3 +63,40 @@ def vote(z: F32, facts: F32, count: int, grid: F32, prior: F32, known: tuple[F32
             share += table[m, c] * total[c]
         votes[m] = share
     return votes
+
+
+@kernel
+def tally(votes: F32, neighbours: NDArray[np.intp]) -> F32:
+    """γ: the sum of `votes` (U, M), blurred by a grid step so that it covers a moving source."""
+    total, gamma = np.zeros(votes.shape[1], f32), np.empty(votes.shape[1], f32)
+    for u in range(len(votes)):
+        for m in range(len(total)):
+            total[m] += votes[u, m]
+    for m in range(len(total)):
+        around = f32(0)
+        for j in range(neighbours.shape[1]):
+            around += total[neighbours[m, j]]
+        gamma[m] = total[m] + around / neighbours.shape[1]
+    return gamma
+
+
+@kernel
+def free_peak(
+    gamma: F32, neighbours: NDArray[np.intp], points: F64, known: F64, widths: F64
+) -> int:
+    """The highest local maximum that lies more than `widths` from every `known` point."""
+    best, height = 0, -1.0
+    for m in range(len(gamma)):
+        if gamma[m] <= height:
+            continue
+        free = True
+        for j in range(neighbours.shape[1]):
+            free &= gamma[m] >= gamma[neighbours[m, j]]
+        for k in range(len(known)):
+            distance = 0.0
+            for d in range(len(widths)):
+                distance += ((points[m, d] - known[k, d]) / widths[d]) ** 2
+            free &= distance > 1
+        if free:
+            best, height = m, gamma[m]
+    return best

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+from streamdoa.arrays.load import load_array
+from streamdoa.producers.layout import plan_layout
+from streamdoa.producers.source import Block
+from streamdoa.producers.stft import Stft
+from streamdoa.settings.frames import FrameSettings
+
+
+def layout_of(array="ring:4:0.05", rate=16000, **settings):
+    return plan_layout(load_array(array), rate, FrameSettings(**settings))
+
+
+@pytest.mark.parametrize("rate", [8000, 8192, 11025, 16000, 22050, 44100, 48000, 192000])
+def test_audio_gets_fifteen_updates_a_second_and_bounded_bins(rate):
+    layout = layout_of(rate=rate)
+    assert rate / layout.hop / layout.frames_per_update >= 15
+    assert 100 < len(layout.frequencies) <= 256
+
+
+def test_frames_outlast_a_passage_across_a_large_array():
+    layout = layout_of("ring:6:100", 20)
+    assert layout.frame_length / 20 > 10 * 200 / 343
+    assert layout.frequencies[0] < 0.5 < 5 < layout.frequencies[-1] < 10
+
+
+def test_a_band_narrower_than_a_bin_gets_the_nearest():
+    assert layout_of(band=(1003, 1005)).frequencies == (1000.0,)
+
+
+def test_millimetres_are_questioned(caplog):
+    layout_of("ring:4:32")
+    assert "millimetres" in caplog.text
+
+
+@pytest.mark.parametrize("band", [None, (990, 1010)])
+def test_bins_are_those_of_a_hann_window_scaled_to_power(band):
+    layout = layout_of(band=band)
+    samples = np.random.default_rng(0).standard_normal((1280, 4), np.float32)
+    (frames,) = Stft(layout).push(Block(samples, 0))
+    hann = np.sin(np.pi * np.arange(512) / 512) ** 2
+    waves = np.exp(-2j * np.pi * np.outer(np.arange(512) / 16000, layout.frequencies))
+    wanted = (samples[768:].T * hann) @ waves * np.sqrt(2 / 512 / np.sum(hann**2))
+    np.testing.assert_allclose(frames.bins[3], wanted, atol=1e-5)
+
+
+def test_no_frame_spans_a_gap():
+    stft, samples = Stft(layout_of()), np.ones((1000, 4), np.float32)
+    frames = [*stft.push(Block(samples, 0)), *stft.push(Block(samples, 5000, 7.0)), *stft.flush()]
+    assert [(f.sample, len(f.bins), f.utc) for f in frames] == [(0, 2, None), (5000, 2, 7.0)]

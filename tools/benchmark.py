@@ -1,0 +1,153 @@
+"""What streamdoa costs with its default settings, beside its peers. Prints Markdown tables.
+
+    python tools/benchmark.py [peers] [growth] [memory] [--odas BUILT_CHECKOUT]
+
+Costs are CPU seconds for each second of audio. Start-up is taken out by running each program on
+a short and a long file. Run it on a quiet machine.
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from peers import PYROOMACOUSTICS, odas_command, pyroomacoustics_locator, windows
+
+import streamdoa
+from streamdoa.arrays.load import load_array
+from streamdoa.producers.synth import SceneAudio
+from streamdoa.settings.scene import SceneSettings
+
+# One source circles and one comes and goes, so that searching and tracking never rest.
+SOUNDS = ["20 elevation=10 turn=12 band=0:7500", "200 elevation=25 band=0:7500 on=1:4 every=5"]
+RING = "ring:8:0.05"
+ARRAYS = (("ring:4:0.032", 16000), (RING, 16000), (RING, 48000), ("ring:16:0.05", 16000))
+ARRAYS += (("minidsp-uma-16", 16000), ("ring:64:0.2", 16000))
+SHORT, LONG = 2, 62  # seconds
+REPEATS = 3  # the least of them is kept: interference only adds
+
+
+def scene(array, rate, seconds):
+    settings = SceneSettings(array=array, rate=rate, seconds=seconds, sound=SOUNDS, snr=10)
+    return np.concatenate([block.samples for block in SceneAudio(settings).blocks()])
+
+
+def measure(command):
+    """CPU seconds and peak megabytes of a command.
+
+    A child inherits its parent's peak, so a small process stands between this one and it.
+    """
+    script = (
+        "import resource, subprocess, sys;"
+        "subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True);"
+        "u = resource.getrusage(resource.RUSAGE_CHILDREN);"
+        "print(u.ru_utime + u.ru_stime, u.ru_maxrss / 1024)"
+    )
+    seconds, megabytes = subprocess.check_output([sys.executable, "-c", script, *command]).split()
+    return float(seconds), float(megabytes)
+
+
+def locate_command(path, array):
+    command = [sys.executable, "-m", "streamdoa", "locate", str(path)]
+    return [*command, "--array", array, "--format", "jsonl"]
+
+
+def marginal_cost(short, long):
+    times = [min(measure(command)[0] for _ in range(REPEATS)) for command in (short, long)]
+    return (times[1] - times[0]) / (LONG - SHORT)
+
+
+def pyroomacoustics_cost(name, samples, rate, array):
+    layout, all_windows = windows(samples[: 2 * rate], rate, load_array(array))
+    locate = pyroomacoustics_locator(name, layout, len(SOUNDS), elevation=True)
+    start = time.process_time()
+    for _, window in all_windows[-REPEATS:]:
+        locate(window)
+    return (time.process_time() - start) / REPEATS * len(all_windows) / 2
+
+
+def row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def table(*titles):
+    print()
+    row(*titles)
+    row(*["---"] * len(titles))
+
+
+def peers(folder, odas):
+    table("Array", "Rate", "streamdoa", "ODAS", *PYROOMACOUSTICS)
+    for array, rate in ARRAYS:
+        samples = scene(array, rate, LONG)
+        ours, theirs = [], []
+        for seconds in (SHORT, LONG):
+            path, cut = folder / f"{seconds}.wav", (samples[: seconds * rate] * 32767).astype("<i2")
+            soundfile.write(path, cut, rate)
+            ours.append(locate_command(path, array))
+            if odas:
+                cut.tofile(path.with_suffix(".raw"))
+                theirs.append(odas_command(odas, load_array(array), path.with_suffix(".raw"), rate))
+        cost = marginal_cost(*ours)
+        others = [None] * (1 + len(PYROOMACOUSTICS))
+        if samples.shape[1] <= 16:  # beyond that, the peers take minutes and gigabytes
+            others = [marginal_cost(*theirs) if odas else None]
+            others += [pyroomacoustics_cost(name, samples, rate, array) for name in PYROOMACOUSTICS]
+        cells = [f"{other:.3g} ({cost / other:.2g} ×)" if other else "–" for other in others]
+        row(f"`{array}`", f"{rate // 1000} kHz", f"{cost:.4f}", *cells)
+
+
+def growth(folder, odas):
+    def cost(array=RING, **settings):
+        samples, costs = scene(array, 16000, 10), []
+        for _ in range(REPEATS):
+            estimator, start = streamdoa.Estimator(array, 16000, **settings), time.process_time()
+            for block in np.array_split(samples, 20):
+                estimator.push(block)
+            costs.append((time.process_time() - start) / 10)
+        return f"{min(costs):.4f}"
+
+    table("What grows", "Values", "Cost")
+    for what, values, settings in (
+        ("Sensors, on a 5 cm radius", (4, 8, 16, 32, 64), lambda n: {"array": f"ring:{n}:0.05"}),
+        ("Bins", (16, 32, 64, 128, 224), lambda n: {"band": (7500 - 31.25 * n + 1, 7500)}),
+        ("Window", (8, 16, 32, 64, 128), lambda n: {"window": n}),
+        ("Grid, by radius in cm", (2.5, 5, 10, 20), lambda r: {"array": f"ring:8:{r / 100}"}),
+    ):
+        row(what, ", ".join(map(str, values)), ", ".join(cost(**settings(v)) for v in values))
+
+
+def memory(folder, odas):
+    table("Audio", "CPU seconds, start-up aside", "Peak memory")
+    minute, path, start_up = scene(RING, 16000, 60), folder / "long.wav", None
+    for minutes in (0, 6, 60):
+        with soundfile.SoundFile(path, "w", 16000, minute.shape[1]) as file:
+            for part in [minute] * minutes or [minute[:1600]]:
+                file.write(part)
+        seconds, megabytes = measure(locate_command(path, RING))
+        start_up = start_up or seconds
+        if minutes:
+            row(f"{minutes} minutes", f"{seconds - start_up:.1f}", f"{megabytes:.0f} MB")
+
+
+def main():
+    parts = {part.__name__: part for part in (peers, growth, memory)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
+    parser.add_argument("--odas", type=Path, help="a checkout of ODAS that has been built")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        for name in arguments.parts or parts:
+            parts[name](Path(folder), arguments.odas)
+
+
+if __name__ == "__main__":
+    main()
