@@ -18,6 +18,9 @@ class ArraysSettings(Settings):
 @command(ArraysSettings, arguments=("name",))
 def arrays(settings: ArraysSettings) -> None:
     """List the arrays that are built in, or draw one."""
+    from streamdoa.nodes.signals import stop_on_signals
+
+    stop_on_signals(code=1)
     click.echo(_listing() if settings.name is None else _portrait(settings.name))
 
 

@@ -18,6 +18,10 @@ def keys(settings: KeysSettings) -> None:
       streamdoa estimate --key server.key_secret --allow porch.key ...
       streamdoa capture --key porch.key_secret --server-key server.key ...
     """
+    from streamdoa.nodes.signals import stop_on_signals
+
+    stop_on_signals(code=1)
+
     from streamdoa.wire.keys import make_keys
 
     for path in make_keys(settings.names):

@@ -8,6 +8,7 @@ from importlib import import_module
 import click
 
 from streamdoa.errors import InputError, RunError, unknown
+from streamdoa.nodes.signals import hold_signals
 from streamdoa.text import printable
 
 # Each is the function of that name in the module of that name, listed in this order.
@@ -66,6 +67,7 @@ def _say(message: str) -> None:
 
 
 def main() -> None:
+    hold_signals()
     # The matrices are too small for threads to help, and idle BLAS threads spin.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")

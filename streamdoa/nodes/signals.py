@@ -14,6 +14,15 @@ PATIENCE = 1.3  # seconds to stop in, which leaves a supervisor time to stop wit
 PARENT_VARIABLE = "STREAMDOA_PARENT"  # a supervisor's process id, in its nodes' environment
 PARENT_CHECK = 0.25  # seconds between looks at whether the parent still lives
 _FLUSH_WAIT = 0.1  # seconds: flushing blocks if the reader of stdout is stuck
+_STOPS = (signal.SIGINT, signal.SIGTERM)
+
+_held: list[int] = []
+
+
+def hold_signals() -> None:
+    """Keep SIGINT and SIGTERM for `stop_on_signals`, while a command is still being loaded."""
+    for number in _STOPS:
+        signal.signal(number, lambda number, _: _held.append(number))
 
 
 def stop_on_signals(patience: float = PATIENCE, *, code: int = 0) -> threading.Event:
@@ -30,13 +39,15 @@ def stop_on_signals(patience: float = PATIENCE, *, code: int = 0) -> threading.E
     ringer.setblocking(False)
     bell.settimeout(PARENT_CHECK if parent else None)
     signal.set_wakeup_fd(ringer.detach())
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _STOPS:
         signal.signal(number, lambda *_: None)
+    if _held:
+        signal.raise_signal(_held[0])
 
     def watch() -> None:
         while parent is None or int(parent) == os.getppid():
             with contextlib.suppress(TimeoutError):
-                if bell.recv(1)[0] in (signal.SIGINT, signal.SIGTERM):
+                if bell.recv(1)[0] in _STOPS:
                     break
         stop.set()
         time.sleep(patience)

@@ -104,6 +104,18 @@ def test_nodes_with_no_peer_stop_on_a_signal(pipeline):
         node.ends()
 
 
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_while_a_node_is_being_loaded_ends_it_with_0(pipeline, number):
+    interrupted = (
+        "import signal, sys; from streamdoa.cli.main import main; "
+        "sys.addaudithook(lambda event, about: "
+        f"event == 'import' and about[0] == 'pydantic' and signal.raise_signal({number})); main()"
+    )
+    node = pipeline.subscribe(command=[sys.executable, "-c", interrupted])
+    node.ends()
+    assert "Aborted" not in node.err
+
+
 @pytest.mark.parametrize("code", [0, 1])
 def test_a_process_that_is_stuck_still_stops_with_its_output_flushed(pipeline, code):
     stuck = (
