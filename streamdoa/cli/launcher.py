@@ -27,6 +27,7 @@ def launch(
     Any of the settings may be of a larger model: each node takes those that are its own. This
     ends when the producer does, and exits with the code of a node that failed.
     """
+    from streamdoa.nodes.echo import echoes
     from streamdoa.nodes.signals import stop_on_signals
     from streamdoa.nodes.supervisor import SUPERVISOR_PATIENCE, Node, supervise
 
@@ -34,8 +35,9 @@ def launch(
     frames, reports = free_endpoints(2)
     links = {"source": frames, "publish": reports, "subscribers": 1 + view}
     printing = _given(output, OutputSettings) | {"endpoint": reports, "until_end": True}
+    estimating = _given(estimator, EstimatorSettings) | links
     nodes = [
-        Node(arguments("estimate", _given(estimator, EstimatorSettings) | links), "estimate"),
+        Node(arguments("estimate", estimating), "estimate", echoed=echoes(output)),
         Node(
             arguments(command, _given(producer) | {"to": frames}), command, final=True, leads=True
         ),

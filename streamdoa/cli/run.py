@@ -6,9 +6,11 @@ from contextlib import chdir
 from streamdoa.cli.launcher import arguments
 from streamdoa.cli.options import command
 from streamdoa.errors import InputError
+from streamdoa.nodes.echo import echoes
 from streamdoa.settings.config import NodeConfig, read_config
 from streamdoa.settings.link import ListenSettings, host_and_port
 from streamdoa.settings.nodes import EstimateSettings, RunSettings
+from streamdoa.settings.output import SubscribeSettings
 
 
 @command(RunSettings, arguments=("config",))
@@ -20,7 +22,15 @@ def run(settings: RunSettings) -> None:
     stop = stop_on_signals(SUPERVISOR_PATIENCE)
     configs = read_config(settings.config)
     nodes = [
-        Node(_command_line(config, configs), config.name, final=config.kind == "replay")
+        Node(
+            _command_line(config, configs),
+            config.name,
+            final=config.kind == "replay",
+            echoed=any(
+                isinstance(listener, SubscribeSettings) and echoes(listener, listener.stream)
+                for listener in _listeners(config, configs)
+            ),
+        )
         for config in configs
     ]
     with chdir(settings.config.parent):
@@ -31,11 +41,16 @@ def run(settings: RunSettings) -> None:
 def _command_line(config: NodeConfig, configs: list[NodeConfig]) -> list[str]:
     values = config.settings.model_dump(exclude_unset=True)
     if isinstance(config.settings, EstimateSettings):
-        own = _place(config.settings.publish)
-        others = (other.settings for other in configs)
-        listening = sum(isinstance(s, ListenSettings) and _place(s.endpoint) == own for s in others)
-        values.setdefault("subscribers", max(listening, 1))
+        values.setdefault("subscribers", max(len(_listeners(config, configs)), 1))
     return arguments(config.kind, values)
+
+
+def _listeners(config: NodeConfig, configs: list[NodeConfig]) -> list[ListenSettings]:
+    """The nodes that take the reports of this one."""
+    if not isinstance(config.settings, EstimateSettings):
+        return []
+    own, others = _place(config.settings.publish), (other.settings for other in configs)
+    return [s for s in others if isinstance(s, ListenSettings) and _place(s.endpoint) == own]
 
 
 def _place(endpoint: str) -> str | int:

@@ -12,6 +12,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from streamdoa.nodes.echo import ECHO_VARIABLE
 from streamdoa.nodes.gate import GATE_VARIABLE
 from streamdoa.nodes.signals import PARENT_VARIABLE, PATIENCE
 
@@ -32,6 +33,7 @@ class Node:
     name: str
     final: bool = False  # exit code 1 is its result, as when a replay lost frames, and no crash
     leads: bool = False  # the others have no purpose once it is done
+    echoed: bool = False  # an estimator whose warnings one of the subscribers logs
 
 
 def supervise(nodes: Sequence[Node], stop: threading.Event) -> int:
@@ -67,6 +69,7 @@ class _Child:
         gate = opener if self.node.arguments[0] == "estimate" else self._gate
         environment = os.environ | {PARENT_VARIABLE: str(os.getpid())}
         environment[GATE_VARIABLE] = "" if gate is None else str(gate)
+        environment[ECHO_VARIABLE] = "1" * self.node.echoed
         self._started = time.monotonic()
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", "streamdoa", *self.node.arguments],

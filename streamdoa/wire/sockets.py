@@ -46,7 +46,8 @@ def take(socket: Socket) -> list[bytes] | None:
 class Warner:
     """Logs the first warning of a kind at once, and then one every few seconds, with a count."""
 
-    def __init__(self) -> None:
+    def __init__(self, level: int = logging.WARNING) -> None:
+        self._level = level
         self._kinds: dict[str, tuple[float, int]] = {}
 
     def __call__(self, kind: str, message: str) -> bool:
@@ -56,5 +57,5 @@ class Warner:
             self._kinds[kind] = said, skipped + 1
             return False
         self._kinds[kind] = now, 0
-        log.warning("%s%s", message, f" (and {skipped} more like it)" if skipped else "")
+        log.log(self._level, "%s%s", message, f" (and {skipped} more like it)" if skipped else "")
         return True

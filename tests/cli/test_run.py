@@ -121,6 +121,17 @@ def test_a_node_with_a_bad_config_is_not_restarted(pipeline):
     assert "restarting" not in supervisor.err
 
 
+@pytest.mark.parametrize("kind", ["csv", "jsonl"])
+def test_a_warning_of_the_estimator_is_on_stderr_once(pipeline, kind):
+    write(pipeline.folder / "meeting.wav", scene_samples("40", array=SQUARE))
+    config = example("recording.toml", pipeline)
+    text = config.read_text().replace("[estimate]", '[estimate]\nmethod = "music"\nsources = 4')
+    config.write_text(text.replace("csv", kind))
+    supervisor = pipeline.start("run", config)
+    supervisor.ends()
+    assert supervisor.err.count("cannot serve 'meeting'") == 1
+
+
 def test_a_port_in_use_is_one_message(pipeline):
     with socket.create_server(host_and_port(pipeline.reports)):
         supervisor = pipeline.start("run", example("recording.toml", pipeline))

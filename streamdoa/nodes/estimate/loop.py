@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing
 
 import zmq
 
+from streamdoa.nodes.echo import is_echoed
 from streamdoa.nodes.estimate.jobs import Result
 from streamdoa.nodes.estimate.outbox import KEEP, MOST_KEPT, Outbox
 from streamdoa.nodes.estimate.queue import StreamQueue
@@ -49,7 +50,7 @@ def serve(settings: EstimateSettings, stop: threading.Event) -> None:
 class _Loop:
     def __init__(self, server: Server, workers: list[Worker], outbox: Outbox) -> None:
         self._server, self._workers, self._outbox = server, workers, outbox
-        self._roster = Roster()
+        self._roster = Roster(echoed=is_echoed())
         self._homes: dict[str, Worker] = {}  # a stream stays with one worker
         self._now = self._status_due = self._read_at = time.monotonic()
         self._ready_at = math.inf
@@ -141,6 +142,7 @@ class _Loop:
             self._outbox.deliver(queue.name, result.reports)
         if result.refusal:
             self._roster.refuse(queue.name, result.refusal)
+            self._publish_status()  # the reason, before the `end` at which a subscriber may leave
         if result.fault:
             self._roster.warn("fault", f"{queue.name!r} starts afresh after {result.fault}")
         if result.setup:

@@ -1,5 +1,6 @@
 """Which producer holds which stream name, and what becomes of the messages of any other."""
 
+import logging
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -31,7 +32,7 @@ class _Holder:
 
 
 class Roster:
-    def __init__(self) -> None:
+    def __init__(self, *, echoed: bool = False) -> None:
         self.queues: dict[str, StreamQueue] = {}
         # Seconds spent listening. Silence while we were frozen or not reading proves nothing.
         self._listened = 0.0
@@ -39,7 +40,7 @@ class Roster:
         self._names: dict[Claim, str] = {}
         self._rejected = 0
         self._warnings: list[str] = []
-        self._warner = Warner()
+        self._warner = Warner(logging.DEBUG if echoed else logging.WARNING)
 
     def admit(self, parts: Sequence[bytes], now: float) -> StreamQueue | None:
         """Queue a message, and return its queue; or count it as rejected."""
