@@ -104,5 +104,5 @@ def test_the_example_in_the_docs_finds_the_volcano(tmp_path):
     columns = [header.index(name) for name in ("utc", "power_db", "back_azimuth")]
     utc, power, bearing = np.array([[float(row[i]) for i in columns] for row in rows]).T
     loudest = power > power.max() - 6
-    assert apart(np.median(bearing[loudest]), 65) < 5
+    assert apart(np.median(bearing[loudest]), 65) < 1
     assert np.all(abs(utc[loudest] - 1497103200) < 300)  # within five minutes of 14:00 UTC
