@@ -170,7 +170,8 @@ def warm_up(method: str) -> None:
     layout = Layout(positions, (0, 1, 2), 343.0, 0.0, (1000.0,), 100.0, 1, 1)
     finder = NarrowbandFinder(layout, Directions(positions, 343.0), EstimatorSettings(), method)
     noise = np.random.default_rng(0).standard_normal((8, len(positions), 2), np.float32)
-    finder.update(noise.view(np.complex64), hurry=True)
+    source = 10 * np.exp(1j * np.arange(8))[:, None, None]  # only a source calls for a fit
+    finder.update((noise.view(np.complex64) + source).astype(np.complex64), hurry=True)
 
 
 def _affordable_grid(layout: Layout, directions: Directions, window: int) -> Grid:

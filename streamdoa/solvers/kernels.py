@@ -1,4 +1,4 @@
-"""The three steps of an SBL iteration, compiled, in float32. `plain.py` has their twins.
+"""The linear algebra of an SBL iteration, compiled, in float32. `plain.py` has their twins.
 
 F bins, N sensors, L snapshots, M directions. A dictionary is packed: (F, N, blocks, 2, WIDTH).
 """
@@ -7,7 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.solvers.jit import inline, kernel
-from streamdoa.solvers.lanes import WIDTH, conj, inverse_root, load, real, spread, store, total
+from streamdoa.solvers.lanes import (
+    LINE,
+    WIDTH,
+    conj,
+    inverse_root,
+    load,
+    put,
+    real,
+    spread,
+    store,
+    take,
+    total,
+)
 
 Reals = NDArray[np.float32]
 Complexes = NDArray[np.complex64]
@@ -25,18 +37,24 @@ def covariance(A: Reals, gamma: NDArray[np.float64]) -> Complexes:
     powers = _scratch(1, blocks)
     for m in range(len(gamma)):
         powers[0, m // WIDTH, 0, m % WIDTH] = gamma[m] if gamma[m] > least else 0.0
-    scaled = _scratch(1, blocks)
     result = np.empty((bins, sensors, sensors), np.complex64)
     for f in range(bins):
-        for i in range(sensors):
-            for b in range(blocks):
-                store(scaled, (0, b), real(load(powers, (0, b))) * load(A, (f, i, b)))
-            for j in range(i + 1):
-                entry = spread(0)
+        # Two rows by two columns at once halve the loads. An odd last sensor is done twice.
+        for i in range(0, sensors, 2):
+            below = min(i + 1, sensors - 1)
+            for j in range(0, i + 1, 2):
+                beside = min(j + 1, sensors - 1)
+                first = second = third = fourth = spread(0)
                 for b in range(blocks):
-                    entry += load(scaled, (0, b)) * conj(load(A, (f, j, b)))
-                result[f, j, i] = total(conj(entry))
-                result[f, i, j] = total(entry)
+                    scale = real(load(powers, (0, b)))
+                    upper, lower = scale * load(A, (f, i, b)), scale * load(A, (f, below, b))
+                    left, right = conj(load(A, (f, j, b))), conj(load(A, (f, beside, b)))
+                    first, second = first + upper * left, second + upper * right
+                    third, fourth = third + lower * left, fourth + lower * right
+                _mirror(result, f, i, j, total(first))
+                _mirror(result, f, i, beside, total(second))
+                _mirror(result, f, below, j, total(third))
+                _mirror(result, f, below, beside, total(fourth))
     return result
 
 
@@ -52,26 +70,24 @@ def invert(
     z, diagonal = np.empty(Y.shape, np.complex64), np.empty(Y.shape, np.float32)
     scatter, precision = np.empty(signal.shape, np.complex64), np.empty(signal.shape, np.complex64)
     root, sums = _scratch(sensors, sensors), _scratch(2 * sensors, sensors)
-    vector, variance, used = _scratch(1, sensors), _scratch(1, sensors), _scratch(1, 1)
+    vector, variance = _scratch(1, sensors), _scratch(1, sensors)
+    ones = np.ones(snapshots, np.float32)
     for f in range(bins):
         for first in range(0, snapshots, WIDTH):
-            count = min(WIDTH, snapshots - first)
-            for lane in range(WIDTH):  # spare lanes repeat the last snapshot, and count for nothing
-                used[0, 0, 0, lane] = lane < count
-                snapshot = first + min(lane, count - 1)
-                for i in range(sensors):
-                    variance[0, i, 0, lane] = noise[f, i, snapshot]
-                    vector[0, i, 0, lane] = Y[f, i, snapshot].real
-                    vector[0, i, 1, lane] = Y[f, i, snapshot].imag
+            # Spare lanes count for nothing, but need a variance that can be inverted.
+            weight = take(ones, (first,))
+            for i in range(sensors):
+                spare = real((spread(1) - weight) * spread(noise[f, i, first]))
+                store(variance, (0, i), take(noise, (f, i, first)) + spare)
+                store(vector, (0, i), take(Y, (f, i, first)))
             _inverse_cholesky(signal, f, variance, root)
             _apply_inverse(root, vector)
-            weight = real(load(used, (0, 0)))
             for i in range(sensors):
                 for j in range(i + 1):
                     inverse = spread(0)
                     for k in range(i, sensors):
                         inverse += conj(load(root, (k, i))) * load(root, (k, j))
-                    outer = weight * load(vector, (0, i)) * conj(load(vector, (0, j)))
+                    outer = load(vector, (0, i)) * conj(load(vector, (0, j)))
                     summed = weight * inverse
                     if first:
                         outer += load(sums, (i, j))
@@ -79,15 +95,12 @@ def invert(
                     store(sums, (i, j), outer)
                     store(sums, (sensors + i, j), summed)
                     store(variance, (0, i), inverse)  # the last one stored is the diagonal
-                for lane in range(count):
-                    z[f, i, first + lane] = complex(vector[0, i, 0, lane], vector[0, i, 1, lane])
-                    diagonal[f, i, first + lane] = variance[0, i, 0, lane]
+                put(z, (f, i, first), load(vector, (0, i)))
+                put(diagonal, (f, i, first), load(variance, (0, i)))
         for i in range(sensors):
             for j in range(i + 1):
-                scatter[f, i, j] = total(load(sums, (i, j)))
-                precision[f, i, j] = total(load(sums, (sensors + i, j)))
-                scatter[f, j, i] = scatter[f, i, j].conjugate()
-                precision[f, j, i] = precision[f, i, j].conjugate()
+                _mirror(scatter, f, i, j, total(load(sums, (i, j))))
+                _mirror(precision, f, i, j, total(load(sums, (sensors + i, j))))
     return z, diagonal, scatter, precision
 
 
@@ -96,7 +109,6 @@ def beam_power(A: Reals, matrices: Complexes) -> Reals:
     """aᴴ H a for each direction a and each bin's Hermitian H: (F, blocks · WIDTH)."""
     bins, sensors, blocks = A.shape[:3]
     result = np.empty((bins, blocks * WIDTH), np.float32)
-    lanes = _scratch(1, 1)
     for f in range(bins):
         for b in range(blocks):
             power = spread(0)
@@ -106,15 +118,74 @@ def beam_power(A: Reals, matrices: Complexes) -> Reals:
                     row += spread(matrices[f, i, j]) * load(A, (f, j, b))
                 own = load(A, (f, i, b))
                 power += real(conj(own) * (row + row + real(spread(matrices[f, i, i])) * own))
-            store(lanes, (0, 0), power)
-            for lane in range(WIDTH):
-                result[f, b * WIDTH + lane] = lanes[0, 0, 0, lane]
+            put(result, (f, b * WIDTH), power)
+    return result
+
+
+@kernel
+def beam_pair(A: Reals, upper: Complexes, lower: Complexes) -> Reals:
+    """`beam_power` of two matrices in one pass over A, summed over bins: (2, blocks · WIDTH)."""
+    bins, sensors, blocks = A.shape[:3]
+    sums = np.zeros((2, blocks * WIDTH), np.float32)
+    for f in range(bins):
+        for b in range(blocks):
+            top = bottom = spread(0)
+            for i in range(sensors):
+                above = below = spread(0)
+                for j in range(i):
+                    other = load(A, (f, j, b))
+                    above += spread(upper[f, i, j]) * other
+                    below += spread(lower[f, i, j]) * other
+                own = load(A, (f, i, b))
+                top += real(conj(own) * (above + above + real(spread(upper[f, i, i])) * own))
+                bottom += real(conj(own) * (below + below + real(spread(lower[f, i, i])) * own))
+            put(sums, (0, b * WIDTH), take(sums, (0, b * WIDTH)) + top)
+            put(sums, (1, b * WIDTH), take(sums, (1, b * WIDTH)) + bottom)
+    return sums
+
+
+@kernel
+def match(columns: Complexes, X: Complexes) -> Complexes:
+    """Cᴴ X, for a few `columns` C (F, N, K): (F, K, L)."""
+    bins, sensors, count = columns.shape
+    result = np.empty((bins, count, X.shape[2]), np.complex64)
+    for f in range(bins):
+        for first in range(0, X.shape[2], WIDTH):
+            for k in range(count):
+                entry = spread(0)
+                for i in range(sensors):
+                    entry += conj(spread(columns[f, i, k])) * take(X, (f, i, first))
+                put(result, (f, k, first), entry)
+    return result
+
+
+@kernel
+def reject(basis: Complexes, X: Complexes) -> Complexes:
+    """X − Q Qᴴ X, for a `basis` Q (F, N, K): (F, N, L)."""
+    bins, sensors, count = basis.shape
+    result, parts = np.empty_like(X), match(basis, X)
+    for f in range(bins):
+        for first in range(0, X.shape[2], WIDTH):
+            for i in range(sensors):
+                entry = take(X, (f, i, first))
+                for k in range(count):
+                    entry -= spread(basis[f, i, k]) * take(parts, (f, k, first))
+                put(result, (f, i, first), entry)
     return result
 
 
 @inline
 def _scratch(rows: int, columns: int) -> Reals:
-    return np.zeros((rows, columns, 2, WIDTH), np.float32)
+    """`lanes.aligned`, in the NumPy that numba can compile."""
+    spare = np.zeros((2 * rows * columns + 1) * WIDTH, np.float32)
+    first = -np.intp(spare.ctypes.data) % LINE // spare.itemsize
+    return spare[first : first - WIDTH].reshape(rows, columns, 2, WIDTH)
+
+
+@inline
+def _mirror(matrices: Complexes, f: int, i: int, j: int, entry: complex) -> None:
+    matrices[f, j, i] = entry.conjugate()
+    matrices[f, i, j] = entry
 
 
 @inline

@@ -29,6 +29,16 @@ def beam_power(A: Complexes, matrices: Complexes) -> Reals:
     return np.asarray((A.conj() * (matrices @ A)).real.sum(axis=1))
 
 
+def match(columns: Complexes, X: Complexes) -> Complexes:
+    """Cᴴ X, for `columns` C (F, N, K): (F, K, L)."""
+    return columns.conj().mT @ X
+
+
+def reject(basis: Complexes, X: Complexes) -> Complexes:
+    """X − Q Qᴴ X, for a `basis` Q (F, N, K): (F, N, L)."""
+    return X - basis @ match(basis, X)
+
+
 def power(values: Complexes) -> Reals:
     """|values|²."""
     return np.square(np.abs(values))

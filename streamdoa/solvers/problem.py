@@ -10,8 +10,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdoa.solvers import kernels, plain
-from streamdoa.solvers.lanes import WIDTH, pack
+from streamdoa.solvers import cells, kernels, plain
+from streamdoa.solvers.lanes import WIDTH, aligned, pack
 from streamdoa.solvers.plain import Complexes, Reals, power
 
 Indices = NDArray[np.intp]
@@ -47,6 +47,14 @@ class Dictionary(Protocol):
 
     def invert(self, signal: Complexes, noise: Reals, Y: Complexes) -> Moments: ...
 
+    def beam_pair(self, upper: Complexes, lower: Complexes) -> Reals: ...
+
+    def basis(self, columns: Complexes) -> Complexes: ...
+
+    def match(self, columns: Complexes, X: Complexes) -> Complexes: ...
+
+    def reject(self, basis: Complexes, X: Complexes) -> Complexes: ...
+
 
 class FastDictionary:
     """Compiled float32."""
@@ -55,7 +63,7 @@ class FastDictionary:
 
     def __init__(self, bins: Iterable[Complexes], shape: tuple[int, ...]) -> None:
         count, sensors, self._size = shape
-        self._lanes = np.empty((count, sensors, -(-self._size // WIDTH), 2, WIDTH), np.float32)
+        self._lanes = aligned(count, sensors, -(-self._size // WIDTH))
         for lanes, steering in zip(self._lanes, bins, strict=True):
             lanes[:] = pack(steering)
 
@@ -67,13 +75,27 @@ class FastDictionary:
         return kernels.covariance(self._lanes, gamma)
 
     def beam_power(self, matrices: Complexes) -> Reals:
-        matrices = np.ascontiguousarray(matrices, np.complex64)
-        return kernels.beam_power(self._lanes, matrices)[:, : self._size]
+        return kernels.beam_power(self._lanes, _single(matrices))[:, : self._size]
 
     def invert(self, signal: Complexes, noise: Reals, Y: Complexes) -> Moments:
-        signal = np.ascontiguousarray(signal, np.complex64)
         noise = np.ascontiguousarray(noise, np.float32)
-        return Moments(noise, *kernels.invert(signal, noise, np.ascontiguousarray(Y, np.complex64)))
+        return Moments(noise, *kernels.invert(_single(signal), noise, _single(Y)))
+
+    def beam_pair(self, upper: Complexes, lower: Complexes) -> Reals:
+        return kernels.beam_pair(self._lanes, _single(upper), _single(lower))[:, : self._size]
+
+    def basis(self, columns: Complexes) -> Complexes:
+        return cells.orthonormal(_single(columns))
+
+    def match(self, columns: Complexes, X: Complexes) -> Complexes:
+        return kernels.match(_single(columns), _single(X))
+
+    def reject(self, basis: Complexes, X: Complexes) -> Complexes:
+        return kernels.reject(_single(basis), _single(X))
+
+
+def _single(values: Complexes) -> NDArray[np.complex64]:
+    return np.ascontiguousarray(values, np.complex64)
 
 
 class PreciseDictionary:
@@ -96,6 +118,18 @@ class PreciseDictionary:
     def invert(self, signal: Complexes, noise: Reals, Y: Complexes) -> Moments:
         return Moments(noise, *plain.invert(signal, noise, Y))
 
+    def beam_pair(self, upper: Complexes, lower: Complexes) -> Reals:
+        return np.array([self.beam_power(matrices).sum(axis=0) for matrices in (upper, lower)])
+
+    def basis(self, columns: Complexes) -> Complexes:
+        return np.linalg.qr(columns).Q
+
+    def match(self, columns: Complexes, X: Complexes) -> Complexes:
+        return plain.match(columns, X)
+
+    def reject(self, basis: Complexes, X: Complexes) -> Complexes:
+        return plain.reject(basis, X)
+
 
 class Problem:
     """Snapshots Y (F, N, L) of about unit power. A sample of exactly zero counts as missing."""
@@ -110,7 +144,7 @@ class Problem:
 
     def moments(self, signal: Complexes, noise: Reals) -> Moments:
         """Invert `signal` (F, N, N) plus `noise`, which must broadcast to (F, N, L)."""
-        floor = signal.trace(axis1=1, axis2=2).real / self.dictionary.condition + QUIETEST
+        floor = np.einsum("fnn->f", signal.real) / self.dictionary.condition + QUIETEST
         floored = np.maximum(noise, floor[:, None, None], out=np.empty_like(self.power))
         if self.missing is not None:
             floored[self.missing] = MISSING
@@ -120,6 +154,12 @@ class Problem:
         """aᴴ H a for each direction, summed over the bins' matrices H. Always positive."""
         beam: Floats = self.dictionary.beam_power(matrices).sum(axis=0, dtype=np.float64)
         return np.maximum(beam, QUIETEST**2, out=beam)
+
+    def ratio(self, moments: Moments) -> Floats:
+        """The paper's factor on each γ, before its exponent: two `beam`s, one over the other."""
+        beams = self.dictionary.beam_pair(moments.scatter, moments.precision)
+        beams = np.maximum(beams, QUIETEST**2, dtype=np.float64)
+        return np.asarray(beams[0] / beams[1])
 
     def peaks(self, spectrum: Floats, count: int) -> Indices:
         """The `count` largest local maxima, largest first; if too few, other large values next."""
@@ -134,8 +174,8 @@ class Problem:
         """|(I − P) y|² of each sample, where P projects on the steering vectors of `peaks`."""
         # Peaks seldom move between iterations.
         if (key := sorted(peaks.tolist())) != self._projected[0]:
-            basis = np.linalg.qr(self.dictionary.columns(peaks)).Q
-            self._projected = key, power(self.Y - basis @ (basis.conj().mT @ self.Y))
+            basis = self.dictionary.basis(self.dictionary.columns(peaks))
+            self._projected = key, power(self.dictionary.reject(basis, self.Y))
         return self._projected[1]
 
 

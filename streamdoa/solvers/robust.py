@@ -6,11 +6,13 @@ is ν → ∞ with a level for each snapshot, case III is a small ν, and a brok
 of its own. An analysis of variance of the log residuals says how much of each the window holds.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import digamma, polygamma
 
+from streamdoa.solvers.cells import centre
 from streamdoa.solvers.noise import expected_power
 from streamdoa.solvers.plain import Reals, power
 from streamdoa.solvers.problem import QUIETEST, Estimate, Moments, Options, Problem
@@ -49,7 +51,7 @@ def sbl_robust(problem: Problem, options: Options, start: Estimate | None) -> Es
     change, iterations = np.inf, 0
     while change > options.tolerance and iterations < options.iterations:
         moments = problem.moments(problem.dictionary.covariance(gamma), noise)
-        ratio = problem.beam(moments.scatter) / problem.beam(moments.precision)
+        ratio = problem.ratio(moments)
         old, gamma = gamma, gamma * ratio ** (options.exponent or EXPONENT)
         noise, _ = next_noise(problem, moments)
         # Beside a strong source, γ looks settled while the noise is still falling onto a weak one.
@@ -66,25 +68,25 @@ def first_noise(problem: Problem, residual: Reals) -> Reals:
 def next_noise(problem: Problem, moments: Moments) -> tuple[Reals, Prior]:
     """Better variances than those behind `moments`, and the prior that gave them."""
     # Each sample less its prediction from the other sensors: no fit can shrink this residual.
-    prior = learn_prior(problem, power(moments.z / moments.diagonal))
+    prior = learn_prior(problem, power(moments.z) / np.square(moments.diagonal))
     return prior.variance(expected_power(moments)), prior
 
 
 def learn_prior(problem: Problem, residual: Reals) -> Prior:
     """The prior under which the logarithms of these residual powers spread as they do."""
-    logs = np.log(residual + QUIETEST)
+    logs = np.log(residual + QUIETEST, order="C")
     heard = 1.0
     if problem.missing is not None:
         logs[problem.missing] = logs[~problem.missing].mean()
         heard -= float(problem.missing.mean())
-    level = logs.mean(axis=(_SENSORS, _SNAPSHOTS), keepdims=True)
-    logs -= level
+    level = centre(logs.reshape(len(logs), -1, 1))[..., None]
     effects, freedom = [], heard * logs.size
     for axis in (_SENSORS, _SNAPSHOTS, _BINS):
         # An effect can be told from chance only if it averages several samples.
         if (count := logs.shape[axis]) > 1:
-            effects.append((effect := logs.mean(axis=axis, keepdims=True), count))
-            logs -= effect
+            before, after = logs.shape[:axis], logs.shape[axis + 1 :]
+            effect = centre(logs.reshape(math.prod(before), count, -1))
+            effects.append((effect.reshape(*before, 1, *after), count))
             freedom *= 1 - 1 / count
     variance = max(float(np.vdot(logs, logs)) / freedom, float(_VARIANCES[0]))
     for effect, count in effects:

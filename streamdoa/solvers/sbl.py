@@ -22,7 +22,7 @@ def sbl(
     change, iterations = np.inf, 0
     while change > options.tolerance and iterations < options.iterations:
         moments = problem.moments(problem.dictionary.covariance(gamma), noise)
-        ratio = problem.beam(moments.scatter) / problem.beam(moments.precision)
+        ratio = problem.ratio(moments)
         old, gamma = gamma, gamma * ratio ** (options.exponent or EXPONENT)
         peaks = problem.peaks(gamma, options.sources)
         noise = noise_of(problem, peaks, moments)

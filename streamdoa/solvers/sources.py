@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdoa.solvers import plain
+from streamdoa.solvers import cells, plain
 from streamdoa.solvers.evidence import NEEDED, evidence
 from streamdoa.solvers.plain import Complexes, Reals, power
 from streamdoa.solvers.problem import QUIETEST, Floats, Moments, Problem
@@ -86,7 +86,9 @@ def find_sources(
     fit, strengths = _no_sources(problem, chosen), list[float]()
     while len(candidates) and len(chosen) < search.most:
         steering, _ = manifold.steer(candidates)
-        surprise, share = evidence(fit.moments, fit.steering, fit.amplitudes, fit.drift, steering)
+        surprise, share = evidence(
+            problem.dictionary, fit.moments, fit.steering, fit.amplitudes, fit.drift, steering
+        )
         strength = (surprise / search.redundancy - math.log(manifold.beams)) / NEEDED
         strength = np.minimum(strength, np.maximum(share / search.least_share, 0) ** 2)
         # Among peaks that are all certain, the method's own order is the better guide.
@@ -111,21 +113,25 @@ def fit_sources(
     powers = np.repeat(problem.power.mean(axis=(1, 2))[:, None], len(points), axis=1)
     shape = math.inf
     for remaining in reversed(range(rounds)):
-        steering, slopes = manifold.steer(points)
+        steering, slopes = map(np.ascontiguousarray, manifold.steer(points))
         moments = problem.moments(plain.covariance(steering, powers[:, None]), noise)
-        matched = steering.conj().mT @ moments.z
+        matched = problem.dictionary.match(steering, moments.z)
         amplitudes = powers[..., None] * matched
-        gradient, curvature, information = _score(moments, slopes, amplitudes)
+        along = problem.dictionary.match(slopes.reshape(*slopes.shape[:2], -1), moments.z)
+        gradient, curvature, information = cells.score(
+            slopes, amplitudes, along, moments.diagonal, moments.precision
+        )
+        pulls = gradient.sum(axis=0)
         ridge = RIDGE * curvature.max(axis=(1, 2), keepdims=True) + QUIETEST**2
         inverse = np.linalg.inv(curvature + ridge * np.eye(points.shape[1]))
-        points = manifold.move(points, STRETCH * np.einsum("kde,fkel->kd", inverse, gradient))
+        points = manifold.move(points, STRETCH * np.einsum("kde,kel->kd", inverse, pulls))
         seen = plain.beam_power(steering, moments.precision).clip(QUIETEST)
         pace = 1 / np.clip(powers * seen / problem.snapshots, 1 / FASTEST_PACE, 1)
         ratio = power(matched).sum(axis=2) / seen
         powers = np.maximum(powers * np.minimum(ratio**pace, np.maximum(ratio, 2)), QUIETEST)
         if remaining:
             noise, (shape, _) = next_noise(problem, moments)
-    drift = _drift(slopes, amplitudes, inverse @ gradient.sum(axis=0), information)
+    drift = _drift(slopes, amplitudes, inverse @ pulls, information)
     # The sandwich estimate, which stays true where the noise model is not. A Student-t likelihood
     # flattens out where a residual is large.
     flattening = power(moments.z).sum(dtype=float) / moments.diagonal.sum(dtype=float) / (1 + shape)
@@ -133,21 +139,6 @@ def fit_sources(
     covariance = inverse @ (gradient @ gradient.mT).sum(axis=0) @ inverse
     covariance *= OPTIMISM * problem.sensors / max(problem.sensors - len(points), 1)
     return Fit(points, covariance, powers, amplitudes, information, steering, drift, moments)
-
-
-def _score(
-    moments: Moments, slopes: Complexes, amplitudes: Complexes
-) -> tuple[Floats, Floats, Reals]:
-    """The log-likelihood's gradient in each cell (F, K, D, L), its curvature (K, D, D), and each
-    cell's part in that (F, K, L)."""
-    by_source = slopes.transpose(0, 2, 3, 1)
-    along = by_source.conj() @ moments.z[:, None]
-    gradient = 2 * (along * amplitudes.conj()[:, :, None]).real.astype(float)
-    trust = moments.diagonal.sum(axis=1, keepdims=True)
-    energy = power(amplitudes) * (trust / trust.sum(axis=2, keepdims=True))
-    bend = (by_source.conj() @ moments.precision[:, None] @ by_source.mT).real
-    curvature = 2 * np.einsum("fk,fkde->kde", energy.sum(axis=2, dtype=float), bend)
-    return gradient, curvature, energy * bend.trace(axis1=2, axis2=3)[..., None]
 
 
 def _drift(
@@ -163,8 +154,8 @@ def _drift(
     # A trend over a mere snapshot or two is noise, so their spread counts as at least 1.
     spread = np.maximum((weights * times**2).sum(axis=1, keepdims=True), 1)
     velocities = (pulls * times[:, None]).sum(axis=2) / spread
-    smear = (slopes * velocities).sum(axis=3) @ (amplitudes * times)
-    return np.asarray(smear, amplitudes.dtype)
+    moving = np.einsum("fnkd,kd->fnk", slopes, velocities.astype(slopes.dtype))
+    return np.asarray(moving @ (amplitudes * times.astype(information.dtype)))
 
 
 def _no_sources(problem: Problem, points: Floats) -> Fit:

@@ -207,14 +207,19 @@ def test_auto_tracks_snapshots_with_sbl_robust():
 def test_warm_up_loads_just_the_kernels_that_a_stream_uses():
     script = """
 from streamdoa.estimator.narrowband import warm_up
-from streamdoa.solvers import kernels
+from streamdoa.solvers import cells, kernels
 from tests.estimator.test_narrowband import TWO, Run
 def loaded():
     print([len(k.signatures) for k in (kernels.covariance, kernels.invert, kernels.beam_power)])
+def count():
+    found = [*vars(kernels).values(), *vars(cells).values()]
+    return sum(len(getattr(k, "signatures", ())) for k in found)
 for method in ("music", "sbl-robust"):
     warm_up(method)
     loaded()
+    ready = count()
     Run(method, band=(2000, 2200), sound=TWO, seconds=0.3)
+    assert count() == ready
     loaded()
 """
     result = subprocess.run(

@@ -46,3 +46,25 @@ def test_columns_come_back_out_of_their_lanes(case):
     fast, precise, gamma, _, _ = case
     chosen = np.array([len(gamma) - 1, 0, len(gamma) // 2])
     close(fast.columns(chosen), precise.columns(chosen))
+
+
+def test_beam_pair(case):
+    fast, precise, gamma, _, Y = case
+    matrices = Y @ Y.conj().mT, precise.covariance(gamma)
+    for compiled, plain in zip(
+        fast.beam_pair(*matrices), precise.beam_pair(*matrices), strict=True
+    ):
+        close(compiled, plain)
+
+
+def test_match(case):
+    fast, precise, gamma, _, Y = case
+    columns = precise.columns(np.arange(len(gamma))[:3])
+    close(fast.match(columns, Y), precise.match(columns, Y))
+
+
+@pytest.mark.parametrize("count", [0, 1, 3])
+def test_rejecting_the_basis_of_some_columns(case, count):
+    fast, precise, gamma, _, Y = case
+    columns = precise.columns(np.arange(len(gamma))[:count])
+    close(fast.reject(fast.basis(columns), Y), precise.reject(precise.basis(columns), Y))
