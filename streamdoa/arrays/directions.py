@@ -33,7 +33,7 @@ class Directions:
         self.rotation = rotation
         self._axes, front = _orient(axes, self.dimensions)
         # For x, y and z: their parts of the array's axes, and then of its front.
-        self._frame = np.vstack([self._axes, front, np.zeros(3)])[:3].T.tolist()
+        self._frame = np.vstack([self._axes, front, np.zeros(3)])[:3].T.ravel().tolist()
         # A line that is not level has no azimuth, and reports the angle from its upper end.
         self._upright = self.dimensions == 1 and abs(self._axes[0, 2]) > THIN
         #: (sensors, dimensions), seconds: a wave from u reaches the sensors `leads @ u` early.
@@ -79,7 +79,8 @@ class Directions:
             return math.degrees(math.acos(min(max(u[0], -1.0), 1.0))), 0.0
         front = math.sqrt(max(1 - math.hypot(*u) ** 2, 0.0))
         p, q, r = [*u, front, 0.0][:3]
-        x, y, z = (p * a + q * b + r * c for a, b, c in self._frame)
+        px, qx, rx, py, qy, ry, pz, qz, rz = self._frame
+        x, y, z = p * px + q * qx + r * rx, p * py + q * qy + r * ry, p * pz + q * qz + r * rz
         azimuth = (math.degrees(math.atan2(y, x)) + self.rotation) % 360
         return azimuth, math.degrees(math.atan2(z, math.hypot(x, y)))
 

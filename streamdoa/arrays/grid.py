@@ -52,6 +52,12 @@ def _sphere(count: int) -> Floats:
 
 
 def _nearest(points: Floats, count: int) -> NDArray[np.intp]:
-    from scipy.spatial import KDTree
-
-    return np.asarray(KDTree(points).query(points, count + 1)[1][:, 1:], dtype=np.intp)
+    """By brute force: for usual grids, loading SciPy's tree takes far longer than this."""
+    half_squares = np.vecdot(points, points) / 2
+    chunks = np.array_split(np.arange(len(points)), math.ceil(len(points) / 256))
+    nearest = []
+    for rows in chunks:
+        farness = half_squares - points[rows] @ points.T
+        farness[np.arange(len(rows)), rows] = np.inf
+        nearest.append(farness.argpartition(count)[:, :count].copy())
+    return np.concatenate(nearest)

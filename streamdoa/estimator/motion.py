@@ -17,7 +17,7 @@ MOVING_AT_FIRST = 0.05
 SPEED = 0.15  # the standard deviation of a new velocity: 17° a second for audio
 # The variance that a velocity gains in a unit of time. It grows while the moving filter misses
 # by more than USUAL_MISS times the measurements' variance, and shrinks while it does not.
-LEAST_AGILITY, FIRST_AGILITY, MOST_AGILITY = 1e-7, 1e-3, 5e-3
+LEAST_AGILITY, FIRST_AGILITY, MOST_AGILITY = 1e-7, 1e-3, 3e-3
 USUAL_MISS, WORST_MISS = 1.5, 8.0
 ADAPTATION = 2.0  # its log changes by this, times the excess miss, over one window
 # The variance that a still source gains in a unit of time, over that of its measurements. Tying
@@ -25,8 +25,9 @@ ADAPTATION = 2.0  # its log changes by this, times the excess miss, over one win
 DRIFT = 0.1
 # A room's tail drags a direction for a moment, much as movement would. So a source is shown as
 # moving only if its squared speed is this many times its variance, or the still filter is lost.
-CLEAR_SPEED, LOST_MISS = 3.0, 25.0
+CLEAR_SPEED, LOST_MISS = 4.0, 25.0
 USUAL_RATE = 0.2  # how fast the usual variance of a measurement follows the latest
+NEGLIGIBLE = 1e-4  # a share of a blend
 TAILS = 4.0  # degrees of freedom of the Student's t that compares the models: outliers happen
 
 
@@ -41,7 +42,10 @@ class _Filter:
 
     def blended(self, other: "_Filter", own: float, others: float) -> "_Filter":
         """One Gaussian in place of two, with these chances."""
-        share, gap = others / (own + others), other.state - self.state
+        share = others / (own + others)
+        if share < NEGLIGIBLE:
+            return _Filter(own + others, self.state.copy(), self.uu, self.uv, self.vv)
+        gap = other.state - self.state
         (uu, uv), (_, vv) = (gap @ gap.T * (share * (1 - share) / gap.shape[1])).tolist()
         return _Filter(
             own + others,
@@ -51,14 +55,19 @@ class _Filter:
             self.vv + share * (other.vv - self.vv) + vv,
         )
 
-    def advance(self, dt: float, agility: float) -> None:
+    def jolt(self, variance: float, ago: float) -> None:
+        """Allow for a change of velocity `ago`: measurements cannot yet show a later one."""
+        self.uu += variance * ago**2
+        self.uv += variance * ago
+        self.vv += variance
+
+    def advance(self, dt: float) -> None:
         """Keep the velocity, but turn it as a source that circles the array would."""
         (uu, uv), (_, vv) = (self.state @ self.state.T).tolist()
         turn = (uu * vv - uv**2) / max(uu, 0.25) ** 2  # squared; not near the centre of a disc
         self.state = np.array([[1 - turn * dt**2 / 2, dt], [-turn * dt, 1]]) @ self.state
-        self.uu += dt * (2 * self.uv + dt * self.vv) + agility * dt**3 / 3
-        self.uv += dt * self.vv + agility * dt**2 / 2
-        self.vv += agility * dt
+        self.uu += dt * (2 * self.uv + dt * self.vv)
+        self.uv += dt * self.vv
 
     def correct(self, direction: Floats, variance: float, age: float, overlap: float) -> float:
         """Take a measurement in. Returns its squared miss on one axis, over its variance."""
@@ -78,16 +87,17 @@ class _Filter:
 
 
 class Motion:
-    """Measurements are `age` old, and `overlap` of them in a row share their data."""
+    """Measurements are `age` old, mostly about `lag`, and `overlap` in a row share their data."""
 
-    def __init__(self, direction: Floats, variance: float, age: float, overlap: float) -> None:
+    def __init__(
+        self, direction: Floats, variance: float, age: float, overlap: float, lag: float
+    ) -> None:
         state, unsure = np.array([direction, 0 * direction]), variance * overlap
         self._overlap, self._usual, self._agility = overlap, variance, FIRST_AGILITY
-        self.moving = False
+        self._lag, self.moving = lag, False
         self._still = _Filter(1 - MOVING_AT_FIRST, state, unsure)
-        self._moving = _Filter(
-            MOVING_AT_FIRST, state.copy(), unsure + (age * SPEED) ** 2, age * SPEED**2, SPEED**2
-        )
+        self._moving = _Filter(MOVING_AT_FIRST, state.copy(), unsure)
+        self._moving.jolt(SPEED**2, age)
 
     @property
     def velocity(self) -> Floats:
@@ -111,12 +121,13 @@ class Motion:
         self._still = still.blended(moving, still.chance - starts, stops)
         self._still.state[1] = self._still.uv = self._still.vv = 0.0
         self._still.uu += DRIFT * self._usual * dt
-        still.vv = SPEED**2
+        still.jolt(SPEED**2, self._lag)
         self._moving = moving.blended(still, moving.chance - stops, starts)
-        self._moving.advance(dt, self._agility)
+        self._moving.jolt(self._agility * dt, self._lag)
+        self._moving.advance(dt)
 
     def correct(self, direction: Floats, variance: float, age: float) -> None:
-        lost = self._still.correct(direction, variance, age, self._overlap) > LOST_MISS
+        still_miss = self._still.correct(direction, variance, age, self._overlap)
         miss = self._moving.correct(direction, variance, age, self._overlap)
         growth = math.exp(ADAPTATION * (min(miss, WORST_MISS) - USUAL_MISS) / self._overlap)
         self._agility = min(max(self._agility * growth, LEAST_AGILITY), MOST_AGILITY)
@@ -125,8 +136,9 @@ class Motion:
             model.chance = max(model.chance / total, 1e-12)
         self._usual = 1 / ((1 - USUAL_RATE) / self._usual + USUAL_RATE / variance)
         velocity = self._moving.state[1]
-        clear = lost or velocity @ velocity > CLEAR_SPEED * self._moving.vv
-        self.moving = bool(clear and self._moving.chance > self._still.chance)
+        clear = velocity @ velocity > CLEAR_SPEED * self._moving.vv
+        lost = still_miss > max(LOST_MISS, 2 * miss)
+        self.moving = bool(lost or (clear and self._moving.chance > self._still.chance))
 
     @property
     def _likelier(self) -> _Filter:

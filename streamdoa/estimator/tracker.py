@@ -25,8 +25,8 @@ GATE_TRAVEL = 0.06  # how far a source gets before its movement is noticed
 GATE_WIDTHS = 0.6  # how far a room bends a detection, in beam widths
 GATE_ERRORS = 3.0  # standard errors
 
-CROSSING_WIDTHS = 1.3  # nearer than this, two sources pull at each other's detections
-CROSSING_SPEED = 0.05  # between them, for audio 6° a second: slower ones are not passing
+CROSSING_WIDTHS = 1.6  # nearer than this, two sources pull at each other's detections
+LONGEST_CROSSING = 5.5  # units, 2.8 s for audio: a velocity cannot be trusted for longer
 
 
 @dataclass(slots=True, eq=False)
@@ -89,11 +89,11 @@ class Tracker:
         established = (target for target in self._targets if target.credit > ESTABLISHED)
         for first, second in combinations(established, 2):
             one, other = first.motion, second.motion
-            if math.dist(one.velocity, other.velocity) > CROSSING_SPEED:
-                ages = (0, self._window / 2)
-                distance = min(math.dist(one.direction(age), other.direction(age)) for age in ages)
-                if distance < CROSSING_WIDTHS * max(first.last.width, second.last.width):
-                    crossing |= {first, second}
+            beams = CROSSING_WIDTHS * max(first.last.width, second.last.width)
+            reach = min(beams, math.dist(one.velocity, other.velocity) * LONGEST_CROSSING / 2)
+            ages = (0, self._window / 2) if reach else ()
+            if any(math.dist(one.direction(age), other.direction(age)) < reach for age in ages):
+                crossing |= {first, second}
         return crossing
 
     def _associate(
@@ -128,7 +128,9 @@ class Tracker:
 
     def _start(self, detection: Detection, dt: float) -> Target:
         age = self._age(detection)
-        motion = Motion(detection.direction, detection.variance, age, self._overlap)
+        motion = Motion(
+            detection.direction, detection.variance, age, self._overlap, self._window / 2
+        )
         target = Target(next(self._ids), motion, detection, silent=age)
         target.hear(detection, age, dt)
         return target

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Directions, Floats
@@ -78,7 +77,7 @@ class WidebandFinder:
 
     def update(self, bins: NDArray[np.complex64], *, hurry: bool) -> list[Detection]:
         window, sources = self._window, self._sources
-        known = window.delays(sources.points), sources.rho.astype(f32), sources.shares + RESEED
+        known = sources.points, sources.rho, sources.shares + RESEED
         window.add(bins, known, search=not hurry or window.updates % 2 == 0)
         sources = self._with_newcomer(sources)
         for _ in range(1 if hurry else ITERATIONS):

@@ -14,7 +14,7 @@ from streamdoa.messages import Layout
 from streamdoa.solvers.wide import cells
 from streamdoa.solvers.wide.fastmath import F32, F64
 from streamdoa.solvers.wide.levels import LevelFollower
-from streamdoa.solvers.wide.refine import TINY
+from streamdoa.solvers.wide.refine import TINY, survey
 from streamdoa.solvers.wide.residual import residual_noise
 from streamdoa.solvers.wide.vote import free_peak, tally, vote
 
@@ -45,15 +45,15 @@ class CellWindow:
         if 4 * updates * (count * 3 * sensors + len(self.grid.points)) > MAX_STREAM_BYTES:
             raise InputError(f"a window of {length} is too long for {sensors} sensors: shorten it")
 
-        self._cycles = directions.leads * top
+        cycles = directions.leads * top
         #: For each axis, the standard deviation of the sensors' leads in cycles of the top bin.
-        self.spread: Floats = self._cycles.std(axis=0)
-        self.leads = (self._cycles / self.spread).astype(f32)
-        self._grid_delays = self.delays(self.grid.points)
+        self.spread: Floats = cycles.std(axis=0)
+        self.leads = (cycles / self.spread).astype(f32)
+        self._grid_delays = (self.grid.points @ cycles.T).astype(f32)
         self._follower = LevelFollower(sensors, bins)
         self._picker = cells.CellPicker(
             (self._frequencies / top).astype(f32),
-            np.linalg.norm(self._cycles[:, None] - self._cycles, axis=-1).astype(f32),
+            np.linalg.norm(cycles[:, None] - cycles, axis=-1).astype(f32),
             self.leads,
             self._follower.edges,
             common=directions.dimensions == 3,
@@ -80,11 +80,8 @@ class CellWindow:
     def frames(self) -> int:
         return min(self.updates, len(self.z)) * self._group
 
-    def delays(self, points: Floats) -> F32:
-        return (points @ self._cycles.T).astype(f32)
-
     def add(
-        self, bins: NDArray[np.complex64], known: tuple[F32, F32, F64], *, search: bool
+        self, bins: NDArray[np.complex64], known: tuple[F64, F64, F64], *, search: bool
     ) -> None:
         """Replace the oldest update by `bins`. With `search`, its cells vote on the grid."""
         self.updates += 1
@@ -96,8 +93,9 @@ class CellWindow:
         kept = float(facts[cells.POWER].sum()) + TINY
         self.units[self.newest] = self._levels.unit * float(self._levels.power.sum()) / kept
         if search:
-            voters = min(VOTERS, z.shape[-1])
-            self._votes[self.newest] = vote(z, facts, voters, self._grid_delays, self.votes, known)
+            tables, _ = survey(z[None], facts[None], self.units, self.leads, self.spread, known)
+            voters, grid = min(VOTERS, z.shape[-1]), self._grid_delays
+            self._votes[self.newest] = vote(z, facts, voters, grid, self.votes, tables[0], known[2])
         else:
             self._votes[self.newest] = 0
         self.votes = tally(self._votes, self.grid.neighbours)

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.fft import prev_fast_len
 
 from streamdoa.arrays.geometry import Array
 from streamdoa.arrays.units import doubt_units
@@ -46,7 +45,7 @@ def plan_layout(array: Array, rate: float, settings: FrameSettings) -> Layout:
             f"an array {array.aperture:g} m across at {rate:g} Hz needs frames of over "
             f"{MAX_FRAME_LENGTH} samples: check that positions are in metres, and the band"
         )
-    hop = prev_fast_len(round(seconds * rate / 2), real=True)
+    hop = _fast_length(round(seconds * rate / 2))
     frequencies = _frequencies(low, high, rate, 2 * hop)
     return describe_bins(array, rate, settings, frequencies, frame_length=2 * hop, hop=hop)
 
@@ -89,6 +88,12 @@ def _default_band(array: Array, speed: float, rate: float, seconds: float) -> tu
     high = max(unaliased, min(USUAL_BINS / seconds, WIDEST_SPACING * speed / array.spacing))
     high = min(high, USABLE_BAND * rate)
     return min(LOWEST_APERTURE * speed / array.aperture, high / 4), high
+
+
+def _fast_length(most: int) -> int:
+    """The longest FFT length up to `most` with no prime factor above 5."""
+    odd = (3**threes * 5**fives for threes in range(14) for fives in range(10))
+    return int(max(length << (most // length).bit_length() - 1 for length in odd if length <= most))
 
 
 def _frequencies(low: float, high: float, rate: float, length: int) -> tuple[float, ...]:

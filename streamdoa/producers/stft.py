@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
-from scipy.fft import rfft
 
 from streamdoa.arrays.geometry import Array
 from streamdoa.messages import Frames, Layout
@@ -24,26 +22,27 @@ class Stft:
         self.layout = layout
         length = layout.frame_length
         hann = np.hanning(length + 1)[:-1]
-        self._taper = (hann * np.sqrt(2 / (length * np.sum(hann**2)))).astype(np.float32)
+        self._taper = (hann * np.sqrt(2 * length / np.sum(hann**2))).astype(np.float32)
         first, *rest = (round(hertz * length / layout.rate) for hertz in layout.frequencies)
         self._bins = (
             slice(first, rest[-1] + 1, rest[0] - first) if rest else slice(first, first + 1)
         )
         self._channels = list(layout.channels)
-        self._pending = np.zeros((len(layout.channels), 0), np.float32)
-        self._sample = 0  # of the first pending sample
+        self._samples = np.zeros((len(layout.channels), 0), np.float32)
+        self._used = 0  # of `_samples`: no later frame needs these
+        self._sample = 0  # the first that is not used up, counted from the start of the stream
         self._origin: float | None = None  # Unix time of sample 0, by the latest block's clock
 
     def push(self, block: Block) -> Iterator[Frames]:
         """The frames that `block` completes. No frame spans a gap."""
-        if block.sample != self._sample + self._pending.shape[1]:
+        if block.sample != self._sample + self._samples.shape[1] - self._used:
             yield from self.flush()
-            self._pending, self._sample = self._pending[:, :0], block.sample
+            self._used, self._sample = self._samples.shape[1], block.sample
         self._origin = None if block.utc is None else block.utc - block.sample / self.layout.rate
         # Each channel's samples must lie together, or every frame would gather them again.
-        fresh = block.samples.T[self._channels]
-        joined = np.empty((len(fresh), self._pending.shape[1] + fresh.shape[1]), np.float32)
-        self._pending = np.concatenate([self._pending, fresh], axis=1, out=joined)
+        left, fresh = self._samples[:, self._used :], block.samples.T[self._channels]
+        joined = np.empty((len(fresh), left.shape[1] + fresh.shape[1]), np.float32)
+        self._samples, self._used = np.concatenate([left, fresh], axis=1, out=joined), 0
         group = self.layout.frames_per_update
         while self._complete() >= group:
             yield self._take(group)
@@ -54,16 +53,19 @@ class Stft:
             yield self._take(count)
 
     def _complete(self) -> int:
-        return int(self._pending.shape[1] - self.layout.frame_length) // self.layout.hop + 1
+        spare = self._samples.shape[1] - self._used - self.layout.frame_length
+        return int(spare) // self.layout.hop + 1
 
     def _take(self, count: int) -> Frames:
-        layout, (across, along) = self.layout, self._pending.strides
+        layout, (across, along) = self.layout, self._samples.strides
         shape = (count, len(self._channels), layout.frame_length)
-        windows = as_strided(self._pending, shape, (layout.hop * along, across, along))
-        bins = rfft(np.multiply(windows, self._taper, order="C"))[..., self._bins].copy()
+        strides = (layout.hop * along, across, along)
+        windows = np.ndarray(shape, np.float32, self._samples, self._used * along, strides)
+        # Only with a norm does NumPy stay in single precision, which is twice as fast.
+        spectra = np.fft.rfft(np.multiply(windows, self._taper, order="C"), norm="forward")
         utc = None if self._origin is None else self._origin + self._sample / layout.rate
-        frames = Frames(layout, self._sample, bins, utc)
-        self._pending, self._sample = self._pending[:, count * layout.hop :], frames.next_sample
+        frames = Frames(layout, self._sample, spectra[..., self._bins].astype(np.complex64), utc)
+        self._used, self._sample = self._used + count * layout.hop, frames.next_sample
         return frames
 
 

@@ -16,6 +16,7 @@ _OPTIONS = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz", "afn"},
     "error_model": "numpy",
     "nogil": True,
+    "no_cfunc_wrapper": True,
 }
 
 
@@ -30,6 +31,11 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile `function` into the kernels that call it."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def stage(function: Function) -> Function:
+    """Like `inline`, for a long function with one caller: it is then optimised once, not twice."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

@@ -93,12 +93,22 @@ def test_moving_sources_keep_their_ids_through_a_crossing_and_zero(start, elevat
         assert max(apart(found, azimuth + turn * time) for time, found in seen) < 3
 
 
+@pytest.mark.parametrize("sounds", [("45 on=0:2", "15 turn=15 on=2:"), ("45 turn=2",)])
+def test_a_source_that_sets_off_or_creeps_is_followed(sounds):
+    def truth(time):
+        return 45 + (15 * max(time - 2, 0) if len(sounds) == 2 else 2 * time)
+
+    reports = follow(audio(*sounds, snr=10, seconds=5))
+    assert max(apart(track.azimuth, truth(r.time)) for r in reports for track in r.tracks) < 4
+    assert {track.id for report in reports for track in report.tracks} == {1}
+
+
 @pytest.mark.parametrize("snr", [-10, 5, 20])
 def test_sigma_is_honest(snr):
     inside = []
-    for seed in range(20):
+    for seed in range(48):
         azimuth = 47 * seed
-        samples = audio(f"{azimuth} elevation={seed % 4 * 15}", snr=snr, seed=seed, seconds=3)
+        samples = audio(f"{azimuth} elevation={seed % 4 * 15}", snr=snr, seed=seed, seconds=2.5)
         tracks = [track for report in follow(samples) for track in report.tracks]
         inside += [apart(track.azimuth, azimuth) < 2 * track.sigma for track in tracks]
     assert 0.90 <= np.mean(inside) <= 0.99

@@ -6,7 +6,7 @@ A window is `z` (U, 3, N, C) and `facts` (U, FACTS, C), for U updates.
 import numpy as np
 from numpy import float32 as f32
 
-from streamdoa.solvers.jit import kernel
+from streamdoa.solvers.jit import kernel, stage
 from streamdoa.solvers.wide import cells
 from streamdoa.solvers.wide.cells import BETA, FREQUENCY, IM, LIVE, NULLS, RE, WEIGHT
 from streamdoa.solvers.wide.fastmath import F32, F64, log2
@@ -39,13 +39,13 @@ def sweep(
     """
     delays, rho, shares = sources
     count, axes, together = z.shape[3], leads.shape[1], len(delays)
-    tables = np.empty((len(z), 2 * together + 1 + NULLS, count), f32)
+    tables = np.empty((len(z), 2 * together + 2 + NULLS, count), f32)
     sums = np.zeros((together, GRADIENT + axes))
     total, doubt = np.empty(count, f32), np.empty(count, f32)
     parts, score = np.empty((2, count), f32), np.empty((axes + 1, count), f32)
     for u in range(len(z)):
         fact, table = facts[u], tables[u]
-        a, beam, mean, cov, rest, _ = explain(z[u], fact, delays, rho, table)
+        a, beam, mean, cov, rest = explain(z[u], fact, delays, rho, table)
         mix(table, shares, total)
         for k in range(together):
             mass = overcount = sharpness = curvature = age = energy = power = freedom = f32(0)
@@ -71,9 +71,11 @@ def sweep(
                 freedom += w * joint * (f32(1) - cov[RE, k, k, c] * f32(inverse_rho))
                 parts[0, c], parts[1, c] = solo_pull, joint
                 doubt[c] = (f32(1) - solo - joint + f32(1) / live) / (solo + joint + f32(1e-6))
-            found = (mass, overcount, sharpness, curvature, age, energy, power, freedom)
-            for i, row in enumerate((MASS, OVERCOUNT, SHARPNESS, CURVATURE, AGE)):
-                sums[k, row] += found[i]
+            sums[k, MASS] += mass
+            sums[k, OVERCOUNT] += overcount
+            sums[k, SHARPNESS] += sharpness
+            sums[k, CURVATURE] += curvature
+            sums[k, AGE] += age
             sums[k, ENERGY] += energy * units[u]
             sums[k, POWER] += power
             sums[k, FREEDOM] += freedom
@@ -82,7 +84,7 @@ def sweep(
     return tables, sums
 
 
-@kernel
+@stage
 def _score(
     k: int,
     z: F32,
@@ -128,7 +130,7 @@ def _score(
                 score[d, c] += lead * (a[RE, k, n, c] * t[IM, c] - a[IM, k, n, c] * t[RE, c])
 
 
-@kernel
+@stage
 def _add_scores(score: F32, facts: F32, doubt: F32, across: F32, sums: F64) -> None:
     """Add up GRADIENT, DOUBT and SCATTER. The last row of `score` is zero, and is used up."""
     axes, count = len(across), score.shape[1]
@@ -152,7 +154,7 @@ def learn_shares(tables: F32, facts: F32, shares: F64, iterations: int) -> F64:
     """γ ← γ · Σ w p / (p·γ), normalised, on the first rows of `tables`. A zero stays zero."""
     total, shares = np.empty(tables.shape[2], f32), shares.copy()
     for _ in range(iterations):
-        mass = np.zeros(len(shares))
+        mass, whole = np.zeros(len(shares)), 0.0
         for u in range(len(tables)):
             mix(tables[u], shares, total)
             for c in range(len(total)):
@@ -163,7 +165,7 @@ def learn_shares(tables: F32, facts: F32, shares: F64, iterations: int) -> F64:
                     for c in range(len(total)):
                         part += share * tables[u, k, c] * total[c]
                     mass[k] += part + PRIOR_MASS
-        whole = mass.sum()
+                    whole += part + PRIOR_MASS
         for k in range(len(shares)):
             shares[k] = mass[k] / whole
     return shares
@@ -176,13 +178,13 @@ def evidence(tables: F32, facts: F32, shares: F64, iterations: int) -> F64:
     The others first get some `iterations` to take over its cells.
     """
     updates, rows, count = tables.shape
-    sources = rows - len(shares)
+    sources = rows - 1 - len(shares)
     lost = np.empty((sources, updates))
     full, fewer = np.empty((updates, count), f32), np.empty(count, f32)
     for u in range(updates):
         mix(tables[u], shares, full[u])
     for k in range(sources):
-        others = np.zeros(rows)
+        others = np.zeros(rows - 1)
         for j in range(len(shares)):
             others[j] = shares[j] + PRIOR_MASS
         others[len(shares) + k] = shares[sources]

@@ -8,12 +8,13 @@ A cell is one of these, drawn with probabilities called shares:
 
 Only a cell's direction in ℂᴺ is modelled, so its loudness never matters: the paper's case II.
 A table of likelihoods has the rows: K alone, 1 together, NULLS, then K with all but one together.
+Its last row is the log₂ of the factor by which each cell's likelihoods were divided.
 """
 
 import numpy as np
 from numpy import float32 as f32
 
-from streamdoa.solvers.jit import inline, kernel
+from streamdoa.solvers.jit import inline, kernel, stage
 from streamdoa.solvers.wide.cells import BETA, FREQUENCY, GAIN, IM, LIVE, NULLS, RE, WHITE
 from streamdoa.solvers.wide.fastmath import F32, F64, exp2, log2, phasor
 
@@ -29,7 +30,8 @@ def alone(match: f32, beta: f32, live: f32) -> f32:
 @inline
 def mix(table: F32, shares: F64, total: F32) -> None:
     """Each cell's likelihood under all explanations."""
-    total[:] = 1e-30
+    for c in range(len(total)):
+        total[c] = 1e-30
     for k in range(len(shares)):
         share = f32(shares[k])
         for c in range(len(total) if share else 0):
@@ -39,13 +41,12 @@ def mix(table: F32, shares: F64, total: F32) -> None:
 @kernel
 def explain(
     z: F32, facts: F32, delays: F32, rho: F32, table: F32
-) -> tuple[F32, F32, F32, F32, F32, F32]:
-    """Fill `table` (2K + 1 + NULLS, C) for sources with `delays` (K, N) and powers `rho` (K,).
+) -> tuple[F32, F32, F32, F32, F32]:
+    """Fill `table` (2K + 2 + NULLS, C) for sources with `delays` (K, N) and powers `rho` (K,).
 
     Returns, with real and imaginary parts along the first axis where there are both: steering
     vectors a (2, K, N, C); aᴴz (2, K, C); the posterior mean (2, K, C) and covariance
-    (2, K, K, C) of the amplitudes when all sound together; the power that they leave (C,); and
-    the log₂ of the factor by which each cell's likelihoods were divided (C,).
+    (2, K, K, C) of the amplitudes when all sound together; and the power that they leave (C,).
     """
     sources, (sensors, count) = len(delays), z.shape[1:]
     a, beam = np.empty((2, sources, sensors, count), f32), np.zeros((2, sources, count), f32)
@@ -72,8 +73,9 @@ def explain(
             match = beam[RE, k, c] * beam[RE, k, c] + beam[IM, k, c] * beam[IM, k, c]
             table[k, c] = alone(match, facts[BETA, c], facts[LIVE, c])
     log_det = invert(cov, rho)
-    rest, top = np.empty(count, f32), np.zeros(count, f32)
-    rest[:] = 1
+    rest, top = np.empty(count, f32), table[-1]
+    for c in range(count):
+        rest[c], top[c] = 1, 0
     for k in range(sources):
         for j in range(sources):
             for c in range(count):
@@ -94,16 +96,16 @@ def explain(
             own = (mean[RE, k, c] * mean[RE, k, c] + mean[IM, k, c] * mean[IM, k, c]) / variance
             misfit = log2(variance / rho[k]) + facts[LIVE, c] * log2(rest[c] + own)
             table[sources + 1 + NULLS + k, c] = -log_det[c] - misfit
-    for k in range(len(table)):
+    for k in range(len(table) - 1):
         for c in range(count):
             top[c] = table[k, c] if table[k, c] > top[c] else top[c]
-    for k in range(len(table)):
+    for k in range(len(table) - 1):
         for c in range(count):
             table[k, c] = exp2(table[k, c] - top[c])
-    return a, beam, mean, cov, rest, top
+    return a, beam, mean, cov, rest
 
 
-@kernel
+@stage
 def invert(matrix: F32, rho: F32) -> F32:
     """Invert C positive definite matrices (2, K, K, C) in place, by Gauss-Jordan elimination.
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import float32 as f32
 
-from streamdoa.solvers.jit import inline, kernel
+from streamdoa.solvers.jit import kernel, stage
 from streamdoa.solvers.wide import fit
 from streamdoa.solvers.wide.fastmath import F32, F64
 
@@ -26,10 +26,18 @@ def refit(
     widths.
     """
     points, rho, shares = sources
-    delays, across = aim(points, leads, spread)
-    tables, sums = fit.sweep(z, facts, units, (delays, rho.astype(f32), shares), leads, across)
+    tables, sums = survey(z, facts, units, leads, spread, sources)
     shares[:] = fit.learn_shares(tables, facts, shares, SHARE_ITERATIONS)
     return tables, sums, step(points, rho, sums, spread, len(leads))
+
+
+def survey(
+    z: F32, facts: F32, units: F64, leads: F32, spread: F64, sources: tuple[F64, F64, F64]
+) -> tuple[F32, F64]:
+    """`fit.sweep` for `sources`, which stay as they are."""
+    points, rho, shares = sources
+    delays, across = aim(points, leads, spread)
+    return fit.sweep(z, facts, units, (delays, rho.astype(f32), shares), leads, across)
 
 
 @kernel
@@ -68,7 +76,7 @@ def step(points: F64, rho: F64, sums: F64, spread: F64, sensors: int) -> float:
     return moved / mass
 
 
-@inline
+@stage
 def _move(point: F64, gradient: F64, curvature: float, spread: F64) -> float:
     """A Newton step that stays among directions. Returns its length in beam widths."""
     axes, old = len(point), point.copy()

@@ -5,25 +5,23 @@ from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from streamdoa.solvers.jit import kernel
-from streamdoa.solvers.wide.cells import BETA, FREQUENCY, GAIN, IM, LIVE, NULLS, RE, WEIGHT
+from streamdoa.solvers.wide.cells import BETA, FREQUENCY, GAIN, IM, LIVE, RE, WEIGHT
 from streamdoa.solvers.wide.fastmath import F32, F64, exp2, phasor
-from streamdoa.solvers.wide.model import alone, explain, mix
+from streamdoa.solvers.wide.model import alone, mix
 
 GRID_SHARE = 0.1  # the prior probability that a cell belongs to a source not yet known
 RESEED = 0.3  # of that, spread evenly: a multiplicative update cannot revive what has decayed
 
 
 @kernel
-def vote(z: F32, facts: F32, count: int, grid: F32, gamma: F32, known: tuple[F32, F32, F64]) -> F32:
+def vote(z: F32, facts: F32, count: int, grid: F32, gamma: F32, explained: F32, shares: F64) -> F32:
     """Σ w γ_m p_m / (p·γ) over the first `count` cells, for a `grid` of delays (M, N).
 
-    The `known` sources (delays, powers and shares) compete for each cell, so the votes show what
-    they leave unexplained. Steering vectors are made as needed: that is as fast as reading them,
-    and takes no memory.
+    The known sources, with their table `explained` and `shares`, compete for each cell, so the
+    votes show what they leave unexplained. Steering vectors are made as needed: that is as fast
+    as reading them, and takes no memory.
     """
-    delays, rho, shares = known
-    explained = np.empty((2 * len(delays) + 1 + NULLS, z.shape[2]), f32)
-    scale = explain(z, facts, delays, rho, explained)[5]
+    scale = explained[-1]
     total, top = np.empty(count, f32), np.empty(count, f32)
     mix(explained, shares, total)
     directions, sensors = grid.shape
@@ -49,9 +47,11 @@ def vote(z: F32, facts: F32, count: int, grid: F32, gamma: F32, known: tuple[F32
             top[c] = fit if fit > top[c] else top[c]
     for c in range(count):
         total[c] *= exp2(scale[c] - top[c])
-    learnt = GRID_SHARE * (1 - RESEED) / (gamma.sum() + 1e-9)
+    whole = 1e-9
     for m in range(directions):
-        prior = f32(learnt * gamma[m] + GRID_SHARE * RESEED / directions)
+        whole += gamma[m]
+    for m in range(directions):
+        prior = f32(GRID_SHARE * ((1 - RESEED) * gamma[m] / whole + RESEED / directions))
         for c in range(count):
             table[m, c] = prior * exp2(table[m, c] - top[c])
             total[c] += table[m, c]

@@ -106,10 +106,10 @@ def test_explanations_without_sources(case):
 
 def test_explain(case):
     delays, rho, _ = case.sources
-    table = np.empty((2 * len(rho) + 1 + cells.NULLS, CELLS), f32)
-    a, _, mean, cov, _, top = model.explain(case.z, case.facts, delays, rho, table)
+    table = np.empty((2 * len(rho) + 2 + cells.NULLS, CELLS), f32)
+    a, _, mean, cov, _ = model.explain(case.z, case.facts, delays, rho, table)
     wanted = twins.explain(case.z, case.facts, delays, rho)
-    assert_allclose(np.log(table * 2.0**top), np.log(wanted), atol=0.02)
+    assert_allclose(np.log(table[:-1] * 2.0 ** table[-1]), np.log(wanted), atol=0.02)
     a = (a[0] + 1j * a[1]).T
     posterior = np.linalg.inv(a.conj().mT @ a + np.diag(1 / rho))
     assert_allclose((cov[0] + 1j * cov[1]).transpose(2, 0, 1), posterior, rtol=5e-3, atol=5e-3)
@@ -143,7 +143,7 @@ def test_shares_and_evidence(case):
     facts, shares, weight = case.facts[None], case.sources[2], case.facts[cells.WEIGHT]
     wanted = twins.learn_shares(tables[0], weight, shares, 3)
     assert_allclose(fit.learn_shares(tables, facts, shares, 3), wanted, rtol=1e-3)
-    wanted = twins.evidence(tables[0], weight, shares, 2)
+    wanted = twins.evidence(tables[0, :-1], weight, shares, 2)
     assert_allclose(fit.evidence(tables, facts, shares, 2)[:, 0], wanted, rtol=1e-3, atol=0.01)
 
 
@@ -151,7 +151,8 @@ def test_votes_tally_and_peak(case):
     grid = make_grid(2, 0.2)
     delays = (grid.points @ case.cycles.T).astype(f32)
     gamma = np.random.default_rng(0).random(len(delays), f32)
-    votes = vote.vote(case.z, case.facts, CELLS, delays, gamma, case.sources)
+    (tables, _), _ = sweep(case)
+    votes = vote.vote(case.z, case.facts, CELLS, delays, gamma, tables[0], case.sources[2])
     wanted = twins.votes(case.z, case.facts, delays, gamma, *case.sources)
     assert_allclose(votes, wanted, rtol=0.02)
     total, blurred = votes + gamma, vote.tally(np.array([votes, gamma]), grid.neighbours)

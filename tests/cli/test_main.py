@@ -1,0 +1,27 @@
+import subprocess
+import sys
+
+import streamdoa
+from streamdoa.cli.main import COMMANDS
+from tests.support import ROOT, run
+
+
+def test_help_lists_every_command_and_loads_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "streamdoa", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert all(f"\n  {name} " in done.stdout for name in COMMANDS)
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "click" in loaded
+    assert not loaded & {"numpy", "numba", "sounddevice", "zmq"}
+
+
+def test_a_misspelt_command_gets_the_nearest():
+    done = run("locat")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr == "streamdoa: error: unknown command 'locat': did you mean 'locate'?\n"
+
+
+def test_every_command_and_public_name_is_in_the_manual():
+    commands, python = ((ROOT / "docs" / page).read_text() for page in ("commands.md", "python.md"))
+    assert all(f"streamdoa {name}" in commands for name in COMMANDS)
+    assert all(getattr(streamdoa, name) and name in python for name in streamdoa.__all__)
