@@ -4,6 +4,7 @@ import sys
 from contextlib import ExitStack
 
 from streamdoa.cli.options import command
+from streamdoa.errors import InputError
 from streamdoa.settings.output import SubscribeSettings
 from streamdoa.sinks.base import Sink
 
@@ -27,6 +28,8 @@ def subscribe(settings: SubscribeSettings) -> None:
             if report := subscriber.receive(POLL_SECONDS):
                 for sink in sinks:
                     sink.write(report)
+    if settings.until_end and ending.refused:
+        raise InputError(f"{ending.refused!r} was not tracked: change the estimator's settings")
 
 
 def _open_sinks(settings: SubscribeSettings, stack: ExitStack) -> list[Sink]:

@@ -12,11 +12,14 @@ class Ending:
         self._only = only
         self._open: set[str] = set()
         self._any_ended = False
+        self.refused: str | None = None  # a stream that the estimator could not serve
 
     def write(self, report: Report) -> None:
         if isinstance(report, End):
             self._any_ended = True
             self._open.discard(report.stream)
+            if report.reason == "refused":
+                self.refused = report.stream
         elif report.stream:
             self._open.add(report.stream)
         elif isinstance(report, Status) and self._only is None:

@@ -25,3 +25,9 @@ def test_every_command_and_public_name_is_in_the_manual():
     commands, python = ((ROOT / "docs" / page).read_text() for page in ("commands.md", "python.md"))
     assert all(f"streamdoa {name}" in commands for name in COMMANDS)
     assert all(getattr(streamdoa, name) and name in python for name in streamdoa.__all__)
+
+
+def test_settings_that_do_not_fit_the_stream_are_bad_input():
+    done = run("demo", "--seconds", 1, "--method", "music", "--sources", 8)
+    assert done.returncode == 2
+    assert "music" in done.stderr
