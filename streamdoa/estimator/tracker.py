@@ -26,7 +26,7 @@ GATE_WIDTHS = 0.6  # how far a room bends a detection, in beam widths
 GATE_ERRORS = 3.0  # standard errors
 
 CROSSING_WIDTHS = 1.6  # nearer than this, two sources pull at each other's detections
-LONGEST_CROSSING = 5.5  # units, 2.8 s for audio: a velocity cannot be trusted for longer
+LONGEST_CROSSING = 7.0  # units, 3.6 s for audio: a velocity cannot be trusted for longer
 
 
 @dataclass(slots=True, eq=False)

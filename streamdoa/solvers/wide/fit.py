@@ -165,7 +165,7 @@ def learn_shares(tables: F32, facts: F32, shares: F64, iterations: int) -> F64:
                     for c in range(len(total)):
                         part += share * tables[u, k, c] * total[c]
                     mass[k] += part + PRIOR_MASS
-                    whole += part + PRIOR_MASS
+                    whole += float(part) + PRIOR_MASS
         for k in range(len(shares)):
             shares[k] = mass[k] / whole
     return shares
