@@ -128,7 +128,7 @@ def test_a_warning_of_the_estimator_is_on_stderr_once(pipeline, kind):
     text = config.read_text().replace("[estimate]", '[estimate]\nmethod = "music"\nsources = 4')
     config.write_text(text.replace("csv", kind))
     supervisor = pipeline.start("run", config)
-    supervisor.ends()
+    supervisor.ends(2)
     assert supervisor.err.count("cannot serve 'meeting'") == 1
 
 
