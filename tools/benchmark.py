@@ -29,10 +29,15 @@ from streamdoa.settings.scene import SceneSettings
 # One source circles and one comes and goes, so that searching and tracking never rest.
 SOUNDS = ["20 elevation=10 turn=12 band=0:7500", "200 elevation=25 band=0:7500 on=1:4 every=5"]
 RING = "ring:8:0.05"
-ARRAYS = (("ring:4:0.032", 16000), (RING, 16000), (RING, 48000), ("ring:16:0.05", 16000))
-ARRAYS += (("minidsp-uma-16", 16000), ("ring:64:0.2", 16000))
-SHORT, LONG = 2, 62  # seconds
-REPEATS = 3  # the least of them is kept: interference only adds
+ARRAYS = (
+    ("ring:4:0.032", 16000),
+    (RING, 16000),
+    (RING, 48000),
+    ("minidsp-uma-16", 16000),
+    ("ring:64:0.2", 16000),
+)
+SHORT, LONG = 2, 52  # seconds
+REPEATS = 4  # the least of them is kept: interference only adds
 
 
 def scene(array, rate, seconds):
@@ -60,9 +65,14 @@ def locate_command(path, array):
     return [*command, "--array", array, "--format", "jsonl"]
 
 
-def marginal_cost(short, long):
-    times = [min(measure(command)[0] for _ in range(REPEATS)) for command in (short, long)]
-    return (times[1] - times[0]) / (LONG - SHORT)
+def marginal_costs(commands):
+    """The cost of each pair of commands. Taking turns spreads a slow spell over all of them."""
+    rounds = [
+        {name: [measure(command)[0] for command in pair] for name, pair in commands.items()}
+        for _ in range(REPEATS)
+    ]
+    least = {name: np.min([times[name] for times in rounds], axis=0) for name in commands}
+    return {name: (long - short) / (LONG - SHORT) for name, (short, long) in least.items()}
 
 
 def pyroomacoustics_cost(name, samples, rate, array):
@@ -85,22 +95,25 @@ def table(*titles):
 
 
 def peers(folder, odas):
+    commands, slow = {}, {}
+    for index, (array, rate) in enumerate(ARRAYS):
+        samples = np.resize(scene(array, rate, 10), (LONG * rate, len(load_array(array).positions)))
+        compared = samples.shape[1] <= 16  # beyond that, the peers take minutes and gigabytes
+        for seconds in (SHORT, LONG):
+            path = folder / f"{index}-{seconds}.wav"
+            soundfile.write(path, cut := (samples[: seconds * rate] * 32767).astype("<i2"), rate)
+            commands.setdefault((array, rate, "ours"), []).append(locate_command(path, array))
+            if odas and compared:
+                cut.tofile(raw := path.with_suffix(".raw"))
+                theirs = odas_command(odas, load_array(array), raw, rate)
+                commands.setdefault((array, rate, "ODAS"), []).append(theirs)
+        for name in PYROOMACOUSTICS if compared else ():
+            slow[array, rate, name] = pyroomacoustics_cost(name, samples, rate, array)
+    costs = marginal_costs(commands) | slow
     table("Array", "Rate", "streamdoa", "ODAS", *PYROOMACOUSTICS)
     for array, rate in ARRAYS:
-        samples = scene(array, rate, LONG)
-        ours, theirs = [], []
-        for seconds in (SHORT, LONG):
-            path, cut = folder / f"{seconds}.wav", (samples[: seconds * rate] * 32767).astype("<i2")
-            soundfile.write(path, cut, rate)
-            ours.append(locate_command(path, array))
-            if odas:
-                cut.tofile(path.with_suffix(".raw"))
-                theirs.append(odas_command(odas, load_array(array), path.with_suffix(".raw"), rate))
-        cost = marginal_cost(*ours)
-        others = [None] * (1 + len(PYROOMACOUSTICS))
-        if samples.shape[1] <= 16:  # beyond that, the peers take minutes and gigabytes
-            others = [marginal_cost(*theirs) if odas else None]
-            others += [pyroomacoustics_cost(name, samples, rate, array) for name in PYROOMACOUSTICS]
+        cost = costs[array, rate, "ours"]
+        others = (costs.get((array, rate, name)) for name in ("ODAS", *PYROOMACOUSTICS))
         cells = [f"{other:.3g} ({cost / other:.2g} ×)" if other else "–" for other in others]
         row(f"`{array}`", f"{rate // 1000} kHz", f"{cost:.4f}", *cells)
 

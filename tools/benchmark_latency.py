@@ -4,6 +4,7 @@ import argparse
 import math
 import statistics
 import subprocess
+import sys
 import tempfile
 import threading
 import time
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
+import zmq
 from processes import TWO_SOURCES, cpu_seconds, estimator, live_load, running
 
 from streamdoa.arrays.load import load_array
@@ -29,6 +31,7 @@ RATE = 16000
 ARRAY = TWO_SOURCES["array"]
 OVERLOAD = 3  # times the streams that would keep one core busy
 REPEATS = 5
+UPDATE_SECONDS, UPDATE_BYTES = 0.064, 60_000
 
 
 def latency(samples: np.ndarray, seconds: float) -> float:
@@ -59,6 +62,27 @@ def latency(samples: np.ndarray, seconds: float) -> float:
         f"worst {worst:.1f} ms; {delays[0]:.0f} ms for the first, which sets the stream up"
     )
     return cores
+
+
+def bare_echo(seconds: float) -> None:
+    """The machine's own share: as many bytes, as often, to a process that only answers."""
+    script = (
+        "import sys, zmq; link = zmq.Context().socket(zmq.PAIR); link.connect(sys.argv[1])\n"
+        "while link.recv(): link.send(b'ok')"
+    )
+    delays = []
+    with zmq.Context() as context, context.socket(zmq.PAIR) as link:
+        endpoint = f"tcp://127.0.0.1:{link.bind_to_random_port('tcp://127.0.0.1')}"
+        with subprocess.Popen([sys.executable, "-c", script, endpoint]):
+            for _ in range(round(seconds / UPDATE_SECONDS)):
+                time.sleep(UPDATE_SECONDS)
+                sent = time.perf_counter()
+                link.send(bytes(UPDATE_BYTES))
+                link.recv()
+                delays.append(1000 * (time.perf_counter() - sent))
+            link.send(b"")
+    median, p99 = np.percentile(delays[1:], [50, 99])
+    print(f"a bare ZeroMQ echo: median {median:.1f} ms, p99 {p99:.1f} ms")
 
 
 def first_output(name: str, *arguments: object) -> None:
@@ -92,6 +116,7 @@ def main() -> None:
     audio = SceneAudio(SceneSettings.parse(TWO_SOURCES | {"rate": RATE}))
     samples = np.concatenate([block.samples for block in audio.blocks()])
     cores = latency(samples, options.seconds)
+    bare_echo(options.seconds / 2)
     with tempfile.TemporaryDirectory() as folder:
         soundfile.write(path := Path(folder, "scene.wav"), samples, RATE)
         first_output("--help", "--help")
