@@ -36,8 +36,10 @@ ARRAYS = (
     ("minidsp-uma-16", 16000),
     ("ring:64:0.2", 16000),
 )
-SHORT, LONG = 2, 52  # seconds
-REPEATS = 4  # the least of them is kept: interference only adds
+SHORT = 2  # seconds
+# The long file's seconds, by sensors: enough that start-up's own scatter hardly counts.
+LONG = {4: 202, 8: 202, 16: 82, 64: 22}
+REPEATS = 3  # their median is kept: on a shared host the least is a matter of luck
 
 
 def scene(array, rate, seconds):
@@ -65,14 +67,14 @@ def locate_command(path, array):
     return [*command, "--array", array, "--format", "jsonl"]
 
 
-def marginal_costs(commands):
-    """The cost of each pair of commands. Taking turns spreads a slow spell over all of them."""
+def extra_seconds(commands):
+    """What the long command of each pair takes over the short. Turns spread out a slow spell."""
     rounds = [
         {name: [measure(command)[0] for command in pair] for name, pair in commands.items()}
         for _ in range(REPEATS)
     ]
-    least = {name: np.min([times[name] for times in rounds], axis=0) for name in commands}
-    return {name: (long - short) / (LONG - SHORT) for name, (short, long) in least.items()}
+    usual = {name: np.median([times[name] for times in rounds], axis=0) for name in commands}
+    return {name: long - short for name, (short, long) in usual.items()}
 
 
 def pyroomacoustics_cost(name, samples, rate, array):
@@ -95,11 +97,13 @@ def table(*titles):
 
 
 def peers(folder, odas):
-    commands, slow = {}, {}
+    commands, lengths, slow = {}, {}, {}
     for index, (array, rate) in enumerate(ARRAYS):
-        samples = np.resize(scene(array, rate, 10), (LONG * rate, len(load_array(array).positions)))
-        compared = samples.shape[1] <= 16  # beyond that, the peers take minutes and gigabytes
-        for seconds in (SHORT, LONG):
+        sensors = len(load_array(array).positions)
+        samples = np.resize(scene(array, rate, 10), (LONG[sensors] * rate, sensors))
+        lengths[array] = LONG[sensors] - SHORT
+        compared = sensors <= 16  # beyond that, the peers take minutes and gigabytes
+        for seconds in (SHORT, LONG[sensors]):
             path = folder / f"{index}-{seconds}.wav"
             soundfile.write(path, cut := (samples[: seconds * rate] * 32767).astype("<i2"), rate)
             commands.setdefault((array, rate, "ours"), []).append(locate_command(path, array))
@@ -109,7 +113,7 @@ def peers(folder, odas):
                 commands.setdefault((array, rate, "ODAS"), []).append(theirs)
         for name in PYROOMACOUSTICS if compared else ():
             slow[array, rate, name] = pyroomacoustics_cost(name, samples, rate, array)
-    costs = marginal_costs(commands) | slow
+    costs = {key: extra / lengths[key[0]] for key, extra in extra_seconds(commands).items()} | slow
     table("Array", "Rate", "streamdoa", "ODAS", *PYROOMACOUSTICS)
     for array, rate in ARRAYS:
         cost = costs[array, rate, "ours"]
@@ -126,7 +130,7 @@ def growth(folder, odas):
             for block in np.array_split(samples, 20):
                 estimator.push(block)
             costs.append((time.process_time() - start) / 10)
-        return f"{min(costs):.4f}"
+        return f"{np.median(costs):.4f}"
 
     table("What grows", "Values", "Cost")
     for what, values, settings in (

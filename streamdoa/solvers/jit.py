@@ -1,5 +1,6 @@
 """How kernels are compiled: on first use, cached on disk wherever that is possible."""
 
+import gc
 import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -38,18 +39,30 @@ def stage(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Explains the pause, once, when a kernel of ours is not in the cache."""
+class _Compiling(event.Listener):  # type: ignore[misc]
+    """While a kernel of ours compiles: explains the pause, once, and holds off the collector.
+
+    Compiling makes many small objects, and collecting them again and again slows it down.
+    """
 
     said = False
+    outermost: Any = None
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].__module__.startswith("streamdoa."):
+        dispatcher = started.data["dispatcher"]
+        if not dispatcher.__module__.startswith("streamdoa."):
+            return
+        if not self.said:
             self.said = True
             log.info("compiling kernels for this processor; it takes some seconds, once")
+        if gc.isenabled():
+            self.outermost = dispatcher
+            gc.disable()
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if ended.data["dispatcher"] is self.outermost:
+            self.outermost = None
+            gc.enable()
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _Compiling())
