@@ -121,6 +121,16 @@ def test_elevation_uncertainty_gamma_and_health_are_drawn(page, scripted):
     assert seen[1][0] < 0.6 * seen[0][0]
 
 
+def test_tracks_that_show_together_differ_in_colour(page, scripted):
+    publisher, address = scripted
+    for seq in range(6):
+        publisher.send(tracks(seq, track(10.0), track(200.0 + seq, id=seq + 2), stream="busy"))
+    page.goto(f"{address}?stream=busy")
+    expect(page.locator("#tracks")).to_contain_text("205.0°")
+    colours = page.evaluate("[...document.querySelectorAll('#tracks b')].map(b => b.style.color)")
+    assert len(set(colours)) == 2
+
+
 def test_a_line_gets_a_half_circle_that_fits_a_phone_in_the_dark(page, scripted):
     publisher, address = scripted
     along_y = ((0.0, 0.1, 0.0), (0.0, 0.0, 0.0), (0.0, -0.1, 0.0))

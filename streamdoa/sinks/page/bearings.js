@@ -36,9 +36,9 @@ export function drawBearings(past) {
   for (const [angle, at] of ticks) {
     chart.text(`${angle > 360 ? angle - 360 : angle}°`, chart.left - 6, at, "right");
   }
-  for (const { id, azimuth } of past.sources) {
+  for (const { hue, azimuth } of past.sources) {
     const text = `${Math.round(shown(azimuth)) % 360}°`;
-    chart.text(text, chart.right + 7, y(azimuth), "left", trackColour(id), 700);
+    chart.text(text, chart.right + 7, y(azimuth), "left", trackColour(hue), 700);
   }
 }
 
@@ -73,8 +73,8 @@ function drawTracks(chart, past, y) {
   const { step } = past;
   const lines = new Map(); // by id
   for (const { time, seq, tracks } of past.tracks) {
-    for (const { id, azimuth, active } of tracks) {
-      if (!lines.has(id)) lines.set(id, { heard: new Path2D(), paused: new Path2D(), last: null });
+    for (const { id, hue, azimuth, active } of tracks) {
+      if (!lines.has(id)) lines.set(id, { hue, heard: new Path2D(), paused: new Path2D(), last: null });
       const line = lines.get(id);
       const point = { time, seq, x: chart.x(time), y: y(azimuth) };
       // No line across a gap, a restart of the estimator, or the jump from 360° to 0°.
@@ -91,8 +91,8 @@ function drawTracks(chart, past, y) {
     }
   }
   chart.pen.lineCap = "round";
-  for (const [id, { heard, paused }] of lines) {
-    Object.assign(chart.pen, { strokeStyle: trackColour(id), lineWidth: 2.5 }).stroke(heard);
-    Object.assign(chart.pen, { strokeStyle: `${trackColour(id)}77`, lineWidth: 1 }).stroke(paused);
+  for (const { hue, heard, paused } of lines.values()) {
+    Object.assign(chart.pen, { strokeStyle: trackColour(hue), lineWidth: 2.5 }).stroke(heard);
+    Object.assign(chart.pen, { strokeStyle: `${trackColour(hue)}77`, lineWidth: 1 }).stroke(paused);
   }
 }

@@ -2,7 +2,6 @@
 
 import { BACK_AZIMUTH } from "./settings.js";
 
-const TRACK_COLOURS = 6;
 const style = getComputedStyle(document.documentElement);
 
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
@@ -17,7 +16,7 @@ export function number(value, digits = 0) {
 }
 
 export const colour = (name) => style.getPropertyValue(`--${name}`).trim();
-export const trackColour = (id) => colour(`track${(id + TRACK_COLOURS - 1) % TRACK_COLOURS}`);
+export const trackColour = (hue) => colour(`track${hue}`);
 
 /** 256 colours, as [r, g, b], that run evenly through `stops`. */
 export function ramp(stops) {

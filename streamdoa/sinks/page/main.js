@@ -75,7 +75,7 @@ function trackRow(track) {
       children: [make("small", { text: sigma === null ? "" : `±${number(sigma, sigma < 10 ? 1 : 0)}` })],
     });
   const badge = make("b", { children: [make("span", { text: track.id })] });
-  badge.style.color = trackColour(track.id);
+  badge.style.color = trackColour(track.hue);
   return make("tr", {
     class: track.active ? "" : "paused",
     children: [

@@ -4,6 +4,7 @@ const SECONDS = 30; // shown, for a stream of the usual pace
 const UPDATES = 450; // shown, for a stream that is far slower or faster
 const USUAL_STEPS = [1 / 32, 1 / 8]; // seconds between updates
 const KEPT = 1200; // reports of a type: more than can be shown
+const HUES = [0, 1, 2, 3, 4, 5]; // the track colours in the style sheet
 
 export class Past {
   tracks = [];
@@ -11,9 +12,11 @@ export class Past {
   statuses = [];
   status = null;
   warning = null; // the newest: { text, time }
+  #hues = HUES; // the longest unused first
 
   add(report) {
     if (report.type === "tracks") {
+      this.#paint(report.tracks);
       keep(this.tracks, report);
     } else if (report.type === "spectrum") {
       const gamma = Uint8Array.from(atob(report.gamma), (level) => level.charCodeAt(0));
@@ -25,6 +28,14 @@ export class Past {
       if (report.noise_db.length && report.time !== this.statuses.at(-1)?.time) {
         keep(this.statuses, report);
       }
+    }
+  }
+
+  /** Give each track a `hue` for life: if it can, one that no other has just now. */
+  #paint(tracks) {
+    for (const track of tracks) {
+      track.hue = this.sources.find(({ id }) => id === track.id)?.hue ?? this.#hues[0];
+      this.#hues = [...this.#hues.filter((hue) => hue !== track.hue), track.hue];
     }
   }
 

@@ -163,6 +163,6 @@ function drawTrack(view, track, trail) {
       label(badge, id, id > 99 ? "small on" : "on"),
     ],
   });
-  group.style.color = trackColour(id);
+  group.style.color = trackColour(track.hue);
   return group;
 }
