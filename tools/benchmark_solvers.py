@@ -13,7 +13,8 @@ import time
 import numpy as np
 
 from streamdoa import solve
-from streamdoa.estimator.stream import StreamEstimator, warm_up
+from streamdoa.estimator.stream import StreamEstimator
+from streamdoa.estimator.warm_up import warm_up
 from streamdoa.producers.synth import synth_frames
 from streamdoa.settings.estimator import EstimatorSettings
 from streamdoa.settings.frames import FrameSettings
@@ -54,7 +55,7 @@ def streams(seconds):
         layout = frames[0].layout
         for method in STREAM_METHODS:
             settings = EstimatorSettings(method=method)
-            warm_up(settings)
+            warm_up(settings.method)
             estimator = StreamEstimator("benchmark", layout, settings)
             cost = cpu_seconds(lambda push=estimator.push, f=frames: list(map(push, f))) / seconds
             rate = layout.rate / (layout.hop * layout.frames_per_update)

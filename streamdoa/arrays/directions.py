@@ -27,11 +27,10 @@ class Directions:
 
     def __init__(self, positions: Sequence[Point], speed: float, rotation: float = 0.0) -> None:
         centred = np.array(positions) - np.mean(positions, axis=0)
-        _, spreads, axes = np.linalg.svd(centred)
-        self.dimensions = int(np.sum(spreads > THIN * spreads[0]))
+        self.dimensions = dimensions_of(positions)
         self.shape = SHAPES[self.dimensions]
         self.rotation = rotation
-        self._axes, front = _orient(axes, self.dimensions)
+        self._axes, front = _orient(np.linalg.svd(centred).Vh, self.dimensions)
         # For x, y and z: their parts of the array's axes, and then of its front.
         self._frame = np.vstack([self._axes, front, np.zeros(3)])[:3].T.ravel().tolist()
         # A line that is not level has no azimuth, and reports the angle from its upper end.
@@ -43,18 +42,19 @@ class Directions:
         #: The azimuths that can be reported: where they start, and how many degrees they cover.
         self.span = (self._angles([1.0])[0], 180.0) if self.dimensions == 1 else (0.0, 360.0)
 
-    def angles(self, u: Floats) -> tuple[float, float | None]:
+    def angles(self, u: Floats | Sequence[float]) -> tuple[float, float | None]:
         """Azimuth and elevation in degrees. A line has no elevation."""
-        azimuth, elevation = self._angles(u.tolist())
+        azimuth, elevation = self._angles(list(u))
         return azimuth, None if self.dimensions == 1 else elevation
 
-    def errors(self, u: Floats, variance: float) -> tuple[float, float]:
+    def errors(self, u: Floats | Sequence[float], variance: float) -> tuple[float, float]:
         """Standard errors of azimuth and elevation, given the mean variance of the axes of `u`.
 
         Near the horizon of a flat array and the ends of a line, angles are far from linear in
         `u`. So this looks two standard errors each way, and halves the larger change.
         """
-        centre = (u / max(math.hypot(*u.tolist()), 1.0)).tolist()
+        length = max(math.hypot(*u), 1.0)
+        centre = [part / length for part in u]
         azimuth, elevation = self._angles(centre)
         around = up = 0.0
         for axis, shape in enumerate(self._error_shape):
@@ -99,6 +99,12 @@ class Directions:
         """Along each axis, the offset at which a parabola fitted to the beam's top reaches zero."""
         spread: Floats = self.leads.std(axis=0)
         return 1 / (2 * np.pi * frequency * spread)
+
+
+def dimensions_of(positions: Sequence[Point]) -> int:
+    """1 for a line, 2 for a flat array, 3 for any other; 0 for a single sensor."""
+    spreads = np.linalg.svdvals(np.array(positions) - np.mean(positions, axis=0))
+    return int(np.sum(spreads > THIN * spreads[0]))
 
 
 def towards(azimuth: float, elevation: float = 0.0) -> Floats:

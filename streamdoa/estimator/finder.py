@@ -1,6 +1,7 @@
 """What the tracker needs from a method that finds sources in a sliding window."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -9,12 +10,14 @@ from numpy.typing import NDArray
 from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.grid import Grid
 
+Direction = tuple[float, ...]  # in the coordinates of `Directions`
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Detection:
     """A peak in one window."""
 
-    direction: Floats  # in the coordinates of `Directions`, refined below the grid step
+    direction: Direction  # refined below the grid step
     variance: float  # of `direction` from this window alone, averaged over its axes
     age: float  # frames from the newest one back to the middle of the evidence
     power: float  # mean square at a sensor, summed over the bins
@@ -23,6 +26,15 @@ class Detection:
     strength: float
     width: float  # of the beam at the source's frequencies, like `Directions.beam_width`
     sounding: bool = True  # False if the evidence all lies in older frames
+
+
+@dataclass(slots=True)
+class Forecast:
+    """What the tracker expects of the next update. A finder may aim its warm start by it."""
+
+    #: For detections of the last update, how far their sources will have moved.
+    shifts: Mapping[Detection, Floats] = field(default_factory=dict)
+    crossing: bool = False  # whether two sources are passing each other
 
 
 class Finder(Protocol):
@@ -39,7 +51,9 @@ class Finder(Protocol):
     def noise(self) -> Floats:
         """(N,): each sensor's noise power in the newest frames, summed over the bins."""
 
-    def update(self, bins: NDArray[np.complex64], *, hurry: bool) -> list[Detection]:
+    def update(
+        self, bins: NDArray[np.complex64], forecast: Forecast, *, hurry: bool
+    ) -> list[Detection]:
         """Slide the window over `bins` (frames, N, F). With `hurry`, do fewer iterations."""
 
     def clear(self) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdoa.arrays.directions import Floats
+from streamdoa.arrays.directions import Floats, dimensions_of
 from streamdoa.estimator.finder import Finder
 from streamdoa.estimator.polarity import Polarity
 from streamdoa.messages import Layout
@@ -21,7 +21,7 @@ FLOOR_DB = -300.0  # stands for digital silence
 
 class SensorHealth:
     def __init__(self, layout: Layout) -> None:
-        self._channels = layout.channels
+        self._channels, self._positions = layout.channels, layout.positions
         self._polarity = Polarity(layout)
         seconds = layout.frames_per_update * layout.hop / layout.rate
         self._look_every = max(round(LOOK_SECONDS / seconds), 1)
@@ -56,7 +56,15 @@ class SensorHealth:
         faults = self._faults(looks)
         news = [fault for channel, fault in faults.items() if channel not in self.bad]
         self.bad = tuple(sorted(faults))
+        if news and self._lost_a_dimension():
+            news[-1] += "; the others cannot tell a direction from its mirror image"
         return news
+
+    def _lost_a_dimension(self) -> bool:
+        lost = {n for n, channel in enumerate(self._channels) if channel in self.bad}
+        lost -= set(self._polarity.inverted)
+        left = [position for n, position in enumerate(self._positions) if n not in lost]
+        return not left or dimensions_of(left) < dimensions_of(self._positions)
 
     def _faults(self, looks: Floats) -> dict[int, str]:
         inverted = (self._channels[sensor] for sensor in self._polarity.inverted)

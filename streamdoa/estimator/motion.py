@@ -2,15 +2,15 @@
 
 Most sources keep still, and then a long average is best; a moving one needs a velocity. This is
 the interacting multiple model filter for those two. The axes share one covariance. Time is in
-the tracker's units, and a direction's coordinates are radians, more or less.
+the tracker's units, and a direction's coordinates are radians, more or less. They are padded to
+three plain floats, which for so few numbers are several times as fast as NumPy's arrays.
 """
 
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from streamdoa.arrays.directions import Floats
+from streamdoa.estimator.finder import Direction
+from streamdoa.messages import Point
 
 STARTS, STOPS = 0.005, 0.05  # how often a source does so, in a unit of time
 MOVING_AT_FIRST = 0.05
@@ -29,13 +29,16 @@ CLEAR_SPEED, LOST_MISS = 4.0, 25.0
 USUAL_RATE = 0.2  # how fast the usual variance of a measurement follows the latest
 NEGLIGIBLE = 1e-4  # a share of a blend
 TAILS = 4.0  # degrees of freedom of the Student's t that compares the models: outliers happen
+ZERO = (0.0, 0.0, 0.0)
 
 
 @dataclass(slots=True)
 class _Filter:
     chance: float
-    state: Floats  # (2, D): direction and velocity
-    # The variances of direction and velocity, and between them their covariance.
+    axes: int
+    u: Point  # the direction
+    v: Point  # its velocity
+    # Their variances, and between them their covariance.
     uu: float
     uv: float = 0.0
     vv: float = 0.0
@@ -44,15 +47,17 @@ class _Filter:
         """One Gaussian in place of two, with these chances."""
         share = others / (own + others)
         if share < NEGLIGIBLE:
-            return _Filter(own + others, self.state.copy(), self.uu, self.uv, self.vv)
-        gap = other.state - self.state
-        (uu, uv), (_, vv) = (gap @ gap.T * (share * (1 - share) / gap.shape[1])).tolist()
+            return _Filter(own + others, self.axes, self.u, self.v, self.uu, self.uv, self.vv)
+        du, dv = _plus(other.u, -1, self.u), _plus(other.v, -1, self.v)
+        scatter = share * (1 - share) / self.axes
         return _Filter(
             own + others,
-            self.state + share * gap,
-            self.uu + share * (other.uu - self.uu) + uu,
-            self.uv + share * (other.uv - self.uv) + uv,
-            self.vv + share * (other.vv - self.vv) + vv,
+            self.axes,
+            _plus(self.u, share, du),
+            _plus(self.v, share, dv),
+            self.uu + share * (other.uu - self.uu) + scatter * _dot(du, du),
+            self.uv + share * (other.uv - self.uv) + scatter * _dot(du, dv),
+            self.vv + share * (other.vv - self.vv) + scatter * _dot(dv, dv),
         )
 
     def jolt(self, variance: float, ago: float) -> None:
@@ -63,23 +68,25 @@ class _Filter:
 
     def advance(self, dt: float) -> None:
         """Keep the velocity, but turn it as a source that circles the array would."""
-        (uu, uv), (_, vv) = (self.state @ self.state.T).tolist()
-        turn = (uu * vv - uv**2) / max(uu, 0.25) ** 2  # squared; not near the centre of a disc
-        self.state = np.array([[1 - turn * dt**2 / 2, dt], [-turn * dt, 1]]) @ self.state
+        u, v, radius = self.u, self.v, _dot(self.u, self.u)
+        # Both are squared. There is no such turn near the centre of a disc.
+        turn = (radius * _dot(v, v) - _dot(u, v) ** 2) / max(radius, 0.25) ** 2
+        self.u, self.v = _plus(_plus(u, dt, v), -turn * dt**2 / 2, u), _plus(v, -turn * dt, u)
         self.uu += dt * (2 * self.uv + dt * self.vv)
         self.uv += dt * self.vv
 
-    def correct(self, direction: Floats, variance: float, age: float, overlap: float) -> float:
+    def correct(self, direction: Point, variance: float, age: float, overlap: float) -> float:
         """Take a measurement in. Returns its squared miss on one axis, over its variance."""
         with_u, with_v = self.uu - age * self.uv, self.uv - age * self.vv
         own = max(with_u - age * with_v, 0.0)
-        surprise = direction - self.state[0] + age * self.state[1]
-        axes, squared = min(len(direction), 2), float(surprise @ surprise)
+        surprise = _plus(direction, -1, _plus(self.u, -age, self.v))
+        axes, squared = min(self.axes, 2), _dot(surprise, surprise)
         spread = own / overlap + variance
         likelihood = spread ** (-axes / 2) * (1 + squared / spread / TAILS) ** (-(TAILS + axes) / 2)
         self.chance *= likelihood ** (overlap**-0.5)  # neither all new evidence, nor all repeated
         total = own + variance * overlap
-        self.state += np.array([[with_u / total], [with_v / total]]) * surprise
+        self.u = _plus(self.u, with_u / total, surprise)
+        self.v = _plus(self.v, with_v / total, surprise)
         self.uu -= with_u**2 / total
         self.uv -= with_u * with_v / total
         self.vv -= with_v**2 / total
@@ -90,56 +97,68 @@ class Motion:
     """Measurements are `age` old, mostly about `lag`, and `overlap` in a row share their data."""
 
     def __init__(
-        self, direction: Floats, variance: float, age: float, overlap: float, lag: float
+        self, direction: Direction, variance: float, age: float, overlap: float, lag: float
     ) -> None:
-        state, unsure = np.array([direction, 0 * direction]), variance * overlap
-        self._overlap, self._usual, self._agility = overlap, variance, FIRST_AGILITY
-        self._lag, self.moving = lag, False
-        self._still = _Filter(1 - MOVING_AT_FIRST, state, unsure)
-        self._moving = _Filter(MOVING_AT_FIRST, state.copy(), unsure)
+        self._overlap, self._lag = overlap, lag
+        self._usual, self._agility = variance, FIRST_AGILITY
+        start = len(direction), _padded(direction), ZERO, variance * overlap
+        self._still = _Filter(1 - MOVING_AT_FIRST, *start)
+        self._moving = _Filter(MOVING_AT_FIRST, *start)
         self._moving.jolt(SPEED**2, age)
+        self.moving = False
+        self.travel = 0.0  # how far it has come since it was last still
 
     @property
-    def velocity(self) -> Floats:
-        return np.asarray(self._likelier.state[1])
+    def velocity(self) -> Direction:
+        return (self._moving.v if self.moving else ZERO)[: self._still.axes]
 
     @property
     def variance(self) -> float:
         shown, other = (self._moving, self._still) if self.moving else (self._still, self._moving)
-        gap = math.dist(shown.state[0], other.state[0])
-        return max(shown.uu, 0.0) + (gap**2 if other.chance > shown.chance else 0.0)
+        gap = math.dist(shown.u, other.u) if other.chance > shown.chance else 0.0
+        return max(shown.uu, 0.0) + gap**2
 
-    def direction(self, age: float = 0.0) -> Floats:
+    def direction(self, age: float = 0.0) -> Direction:
         """Where the source is, or was `age` ago."""
-        direction, velocity = self._likelier.state
-        return np.asarray(direction - age * velocity if age and self.moving else direction)
+        still, moving = self._still, self._moving
+        return (_plus(moving.u, -age, moving.v) if self.moving else still.u)[: still.axes]
 
     def advance(self, dt: float) -> None:
         still, moving = self._still, self._moving
         starts = -math.expm1(-STARTS * dt) * still.chance
         stops = -math.expm1(-STOPS * dt) * moving.chance
         self._still = still.blended(moving, still.chance - starts, stops)
-        self._still.state[1] = self._still.uv = self._still.vv = 0.0
+        self._still.v, self._still.uv, self._still.vv = ZERO, 0.0, 0.0
         self._still.uu += DRIFT * self._usual * dt
         still.jolt(SPEED**2, self._lag)
         self._moving = moving.blended(still, moving.chance - stops, starts)
         self._moving.jolt(self._agility * dt, self._lag)
         self._moving.advance(dt)
+        self.travel = self.travel + dt * math.hypot(*self._moving.v) if self.moving else 0.0
 
-    def correct(self, direction: Floats, variance: float, age: float) -> None:
-        still_miss = self._still.correct(direction, variance, age, self._overlap)
-        miss = self._moving.correct(direction, variance, age, self._overlap)
+    def correct(self, direction: Direction, variance: float, age: float) -> None:
+        still, moving, point = self._still, self._moving, _padded(direction)
+        still_miss = still.correct(point, variance, age, self._overlap)
+        miss = moving.correct(point, variance, age, self._overlap)
         growth = math.exp(ADAPTATION * (min(miss, WORST_MISS) - USUAL_MISS) / self._overlap)
         self._agility = min(max(self._agility * growth, LEAST_AGILITY), MOST_AGILITY)
-        total = self._still.chance + self._moving.chance
-        for model in (self._still, self._moving):
+        total = still.chance + moving.chance
+        for model in (still, moving):
             model.chance = max(model.chance / total, 1e-12)
         self._usual = 1 / ((1 - USUAL_RATE) / self._usual + USUAL_RATE / variance)
-        velocity = self._moving.state[1]
-        clear = velocity @ velocity > CLEAR_SPEED * self._moving.vv
+        clear = _dot(moving.v, moving.v) > CLEAR_SPEED * moving.vv
         lost = still_miss > max(LOST_MISS, 2 * miss)
-        self.moving = bool(lost or (clear and self._moving.chance > self._still.chance))
+        self.moving = lost or (clear and moving.chance > still.chance)
 
-    @property
-    def _likelier(self) -> _Filter:
-        return self._moving if self.moving else self._still
+
+def _padded(direction: Direction) -> Point:
+    x, y, z = (direction + ZERO)[:3]
+    return x, y, z
+
+
+def _plus(a: Point, scale: float, b: Point) -> Point:
+    return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
+
+
+def _dot(a: Point, b: Point) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]

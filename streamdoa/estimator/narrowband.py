@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from streamdoa.arrays.directions import Directions, Floats
 from streamdoa.arrays.grid import Grid, make_grid
 from streamdoa.errors import InputError
-from streamdoa.estimator.finder import Detection
+from streamdoa.estimator.finder import Detection, Forecast
 from streamdoa.estimator.narrowband_manifold import WIDEST_BEAM, ArrayManifold
 from streamdoa.estimator.narrowband_window import Window
 from streamdoa.limits import MAX_GRID, MAX_STREAM_BYTES, MIN_SENSORS
@@ -71,7 +71,10 @@ class NarrowbandFinder:
         self._window.clear()
         self._forget()
 
-    def update(self, bins: NDArray[np.complex64], *, hurry: bool) -> list[Detection]:
+    def update(
+        self, bins: NDArray[np.complex64], forecast: Forecast, *, hurry: bool
+    ) -> list[Detection]:
+        """This needs no `forecast`: its warm start is blurred, and so covers movement."""
         self._window.slide(bins)
         fresh = min(len(bins), self._settings.window)
         self.noise = self._window.power[..., -fresh:].mean(axis=2).sum(axis=0)
@@ -154,7 +157,7 @@ class NarrowbandFinder:
         frequency = math.sqrt(by_bin @ self._frequencies**2)
         scatter = np.trace(fit.covariance[k]) * self._window.redundancy
         return Detection(
-            direction=fit.points[k],
+            direction=tuple(fit.points[k].tolist()),
             variance=float(scatter + stretch) / min(self._directions.dimensions, 2) + ROUNDING,
             age=float(information.sum(axis=0)[::-1] @ np.arange(len(energy))),
             power=float(fit.powers[:, k] @ self._levels.ravel()),
@@ -162,16 +165,6 @@ class NarrowbandFinder:
             width=min(float(self._directions.beam_width(frequency).mean()), WIDEST_BEAM),
             sounding=bool(energy[-max(fresh, RECENT) :].mean() > SOUNDING * energy.mean()),
         )
-
-
-def warm_up(method: str) -> None:
-    """Compile or load the kernels that a stream of `method` uses."""
-    positions = ((0.0, 0.0, 0.0), (0.1, 0.0, 0.0), (0.2, 0.0, 0.0))
-    layout = Layout(positions, (0, 1, 2), 343.0, 0.0, (1000.0,), 100.0, 1, 1)
-    finder = NarrowbandFinder(layout, Directions(positions, 343.0), EstimatorSettings(), method)
-    noise = np.random.default_rng(0).standard_normal((8, len(positions), 2), np.float32)
-    source = 10 * np.exp(1j * np.arange(8))[:, None, None]  # only a source calls for a fit
-    finder.update((noise.view(np.complex64) + source).astype(np.complex64), hurry=True)
 
 
 def _affordable_grid(layout: Layout, directions: Directions, window: int) -> Grid:

@@ -13,7 +13,7 @@ from streamdoa.estimator.health import SensorHealth
 from streamdoa.estimator.reporting import AzimuthProfile, describe, in_sector
 from streamdoa.estimator.tracker import Tracker
 from streamdoa.messages import End, Frames, Layout, Point, Report, Spectrum, Status, Tracks
-from streamdoa.settings.estimator import EstimatorSettings
+from streamdoa.settings.estimator import EstimatorSettings, Method
 
 WIDE_BINS = 8  # sbl-wide learns a sensor's noise from its bins, and needs at least this many
 OVERHEAD = math.radians(4)  # from a flat array's normal
@@ -30,9 +30,9 @@ class StreamEstimator:
         self._stream, self._layout, self._settings = stream, layout, settings
         self._directions = Directions(layout.positions, layout.speed, layout.rotation)
         wide = len(layout.frequencies) >= WIDE_BINS
-        automatic = "sbl-wide" if wide else "sbl-robust"
-        self._method = automatic if settings.method == "auto" else settings.method
-        self._finder = _make_finder(self._method, layout, self._directions, settings)
+        automatic: Method = "sbl-wide" if wide else "sbl-robust"
+        self.method = automatic if settings.method == "auto" else settings.method
+        self._finder = _make_finder(self.method, layout, self._directions, settings)
         self._profile = AzimuthProfile(self._directions, self._finder.grid) if spectra else None
         self._group = layout.frames_per_update
         self._tracker = Tracker(layout, settings)
@@ -73,7 +73,7 @@ class StreamEstimator:
             stream=self._stream,
             time=self._time,
             utc=self._utc(),
-            method=self._method,
+            method=self.method,
             shape=self._directions.shape,
             positions=_turned(self._layout.positions, self._layout.rotation),
             channels=self._layout.channels,
@@ -134,7 +134,7 @@ class StreamEstimator:
         seq, utc, self._seq = self._seq, self._utc(), self._seq + 1
 
         bins = self._health.mended(bins)
-        detections = self._finder.update(bins, hurry=hurry)
+        detections = self._finder.update(bins, self._tracker.forecast(elapsed), hurry=hurry)
         self._health.observe(bins, self._finder)
         targets = self._tracker.update(self._wanted(detections), elapsed)
         tracks = [describe(target, self._directions) for target in targets]
@@ -177,16 +177,6 @@ class StreamEstimator:
     def _warn(self, warning: str) -> None:
         if len(self._warnings) < MAX_WARNINGS:
             self._warnings.append(warning)
-
-
-def warm_up(settings: EstimatorSettings) -> None:
-    """Compile or load the kernels now, so that a live stream does not wait for them later."""
-    square = ((0.0, 0.0, 0.0), (0.1, 0.0, 0.0), (0.0, 0.1, 0.0), (0.1, 0.1, 0.0))
-    frequencies = tuple(100.0 * (k + 2) for k in range(WIDE_BINS))
-    layout = Layout(square, (0, 1, 2, 3), 343.0, 0.0, frequencies, 8000.0, 80, 40)
-    estimator = StreamEstimator("", layout, EstimatorSettings(method=settings.method))
-    noise = np.random.default_rng(0).standard_normal((64, len(square), 2 * WIDE_BINS), np.float32)
-    estimator.push(Frames(layout, 0, noise.view(np.complex64)))
 
 
 def _make_finder(

@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass
 from itertools import combinations, count
 
-from streamdoa.estimator.finder import Detection
+import numpy as np
+
+from streamdoa.estimator.finder import Detection, Forecast
 from streamdoa.estimator.motion import Motion
 from streamdoa.messages import Layout
 from streamdoa.settings.estimator import EstimatorSettings
@@ -25,8 +27,11 @@ GATE_TRAVEL = 0.06  # how far a source gets before its movement is noticed
 GATE_WIDTHS = 0.6  # how far a room bends a detection, in beam widths
 GATE_ERRORS = 3.0  # standard errors
 
-CROSSING_WIDTHS = 1.6  # nearer than this, two sources pull at each other's detections
+CROSSING_WIDTHS = 1.5  # nearer than this, two sources pull at each other's detections
 LONGEST_CROSSING = 7.0  # units, 3.6 s for audio: a velocity cannot be trusted for longer
+# Beam widths that one of the two must have moved. Talkers who take turns drag each other's
+# detections a little way, and a track that coasted on that would fly off.
+CROSSING_TRAVEL = 0.3
 
 
 @dataclass(slots=True, eq=False)
@@ -57,7 +62,17 @@ class Tracker:
         self._overlap = max(settings.window / layout.frames_per_update, 1)
         self._most = settings.sources
         self._targets: list[Target] = []
+        self._crossing: set[Target] = set()
         self._ids = count(1)
+
+    def forecast(self, frames: float) -> Forecast:
+        """What to expect `frames` after the last update."""
+        dt, shifts = frames * self._frame, {}
+        for target in self._targets:
+            if target.motion.moving:  # sources that cross may share a detection, at their middle
+                sharing = [t.motion.velocity for t in self._targets if t.last is target.last]
+                shifts[target.last] = np.add.reduce(sharing) * (dt / len(sharing))
+        return Forecast(shifts, crossing=bool(self._crossing))
 
     def update(self, detections: list[Detection], frames: float) -> list[Target]:
         """The sources, oldest first, `frames` after the last update."""
@@ -67,11 +82,12 @@ class Tracker:
             target.motion.advance(dt)
             target.silent, target.active = target.silent + dt, False
         heard = [detection for detection in detections if detection.strength >= KEEP_STRENGTH]
-        matches, taken, twins = self._associate(heard, crossing := self._crossing())
+        self._crossing = self._find_crossing()
+        matches, taken, twins = self._associate(heard)
         for target, detection in matches.items():
             age = self._age(detection)
             target.hear(detection, age, dt)
-            if target not in crossing:
+            if target not in self._crossing:
                 # A weak detection is often a room's tail, which is further off than it knows.
                 variance = detection.variance / min(detection.strength, 1) ** 2
                 target.motion.correct(detection.direction, variance, age)
@@ -83,21 +99,24 @@ class Tracker:
     def _age(self, detection: Detection) -> float:
         return (detection.age + self._half_frame) * self._frame
 
-    def _crossing(self) -> set[Target]:
+    def _find_crossing(self) -> set[Target]:
         """Sources that pass too close to be measured, now or within the window. They coast."""
         crossing = set()
         established = (target for target in self._targets if target.credit > ESTABLISHED)
         for first, second in combinations(established, 2):
             one, other = first.motion, second.motion
-            beams = CROSSING_WIDTHS * max(first.last.width, second.last.width)
-            reach = min(beams, math.dist(one.velocity, other.velocity) * LONGEST_CROSSING / 2)
-            ages = (0, self._window / 2) if reach else ()
+            width = max(first.last.width, second.last.width)
+            if max(one.travel, other.travel) < CROSSING_TRAVEL * width:
+                continue
+            speed = math.dist(one.velocity, other.velocity)
+            reach = min(CROSSING_WIDTHS * width, speed * LONGEST_CROSSING / 2)
+            ages = (0, self._window / 2)
             if any(math.dist(one.direction(age), other.direction(age)) < reach for age in ages):
                 crossing |= {first, second}
         return crossing
 
     def _associate(
-        self, detections: list[Detection], crossing: set[Target]
+        self, detections: list[Detection]
     ) -> tuple[dict[Target, Detection], set[Detection], set[Target]]:
         """Each target's detection; those that start nothing; and targets that repeat another."""
         pairs = sorted(
@@ -115,13 +134,13 @@ class Tracker:
             if target in matches or {target, owner := owners[detection]} & twins:
                 continue
             apart = math.dist(target.motion.direction(), owner.motion.direction())
-            if target in crossing:
+            if target in self._crossing:
                 matches[target] = detection
             elif apart < max(detection.width, target.last.width):
                 weaker, stronger = sorted((target, owner), key=lambda twin: twin.credit)
                 twins.add(weaker)
                 matches[stronger], owners[detection] = detection, stronger
-        return matches, {*owners, *(d for t, d in near if t in crossing)}, twins
+        return matches, {*owners, *(d for t, d in near if t in self._crossing)}, twins
 
     def _distance(self, target: Target, detection: Detection) -> float:
         return math.dist(target.motion.direction(self._age(detection)), detection.direction)

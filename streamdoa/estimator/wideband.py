@@ -1,13 +1,14 @@
 """sbl-wide on a stream: a few sources off the grid, refitted to the window at each update."""
 
 import math
+from operator import sub, truediv
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Directions, Floats
-from streamdoa.estimator.finder import Detection
+from streamdoa.estimator.finder import Detection, Forecast
 from streamdoa.estimator.wideband_evidence import DIFFUSE, Judge
 from streamdoa.estimator.wideband_window import CellWindow
 from streamdoa.messages import Layout
@@ -23,6 +24,7 @@ RESEED = 0.01  # added to every share at each update, so that any can grow again
 
 ITERATIONS = 3  # at most; from a warm start, one is usual
 SETTLED = 0.03  # beam widths: a mean step below this ends the iterations
+CROSSING_EFFORT = 3  # times as many and as fine: steps fall short where two sources pull together
 
 WIDEST_BEAM = 0.5
 RESOLUTION = 0.7  # of the beam width at the frequencies where two sources sound
@@ -43,7 +45,9 @@ class _Sources(NamedTuple):
 
     def only(self, kept: list[int]) -> "_Sources":
         rest = range(len(self.points), len(self.shares))
-        return _Sources(self.points[kept], self.rho[kept], self.shares[[*kept, *rest]])
+        return _Sources(
+            self.points.take(kept, axis=0), self.rho.take(kept), self.shares.take([*kept, *rest])
+        )
 
 
 class WidebandFinder:
@@ -61,13 +65,13 @@ class WidebandFinder:
         self._window.clear()
         shares = np.full(1 + cells.NULLS, 1 / (1 + cells.NULLS))
         self._sources = _Sources(np.zeros((0, self._axes)), np.zeros(0), shares)
-        self._masses = np.zeros(0)
+        self._found: dict[Detection, float] = {}  # each source's detection, and its mass
 
     @property
     def gamma(self) -> F32:
         """The votes for what is unexplained, plus each source's cells at its nearest point."""
         gamma = self._window.votes.copy()
-        for point, mass in zip(self._sources.points, self._masses, strict=True):
+        for point, mass in zip(self._sources.points, self._found.values(), strict=True):
             gamma[np.square(self.grid.points - point).sum(axis=1).argmin()] += mass
         return gamma
 
@@ -75,28 +79,35 @@ class WidebandFinder:
     def noise(self) -> Floats:
         return self._window.noise(self._sources.points)
 
-    def update(self, bins: NDArray[np.complex64], *, hurry: bool) -> list[Detection]:
+    def update(
+        self, bins: NDArray[np.complex64], forecast: Forecast, *, hurry: bool
+    ) -> list[Detection]:
         window, sources = self._window, self._sources
+        for k, last in enumerate(self._found):
+            if last in forecast.shifts:
+                sources.points[k] += forecast.shifts[last]
         known = sources.points, sources.rho, sources.shares + RESEED
         window.add(bins, known, search=not hurry or window.updates % 2 == 0)
         sources = self._with_newcomer(sources)
-        for _ in range(1 if hurry else ITERATIONS):
+        effort = CROSSING_EFFORT if forecast.crossing else 1
+        for _ in range(1 if hurry else ITERATIONS * effort):
             tables, sums, moved = refit(
                 window.z, window.facts, window.units, window.leads, window.spread, sources
             )
-            if moved < SETTLED:
+            if moved < SETTLED / effort:
                 break
         strengths, evidence = self._judge.weigh(tables, window.facts, sources.shares, sums)
-        diffuse = max(sources.shares[DIFFUSE] - RESEED, 0) * window.facts[:, cells.WEIGHT].sum()
+        diffuse = max(float(sources.shares[DIFFUSE]) - RESEED, 0) * window.weight
+        points, rows = sources.points.tolist(), sums.tolist()
         kept: dict[int, Detection] = {}
-        for k in np.argsort(-sums[:, fit.MASS]).tolist():
+        for k in sorted(range(len(rows)), key=lambda k: -rows[k][fit.MASS]):
             if strengths[k] > self._kept_strength and len(kept) < self._most:
-                point = sources.points[k]
-                found = self._describe(point, sums[k], strengths[k], evidence[k], diffuse)
+                found = self._describe(points[k], rows[k], strengths[k], evidence[k], diffuse)
                 if all(self._resolved(found, other) for other in kept.values()):
                     kept[k] = found
-        self._sources, self._masses = sources.only(list(kept)), sums[list(kept), fit.MASS]
-        return list(kept.values())
+        self._sources = sources.only(list(kept))
+        self._found = {found: rows[k][fit.MASS] for k, found in kept.items()}
+        return list(self._found)
 
     def _with_newcomer(self, known: _Sources) -> _Sources:
         """Add the highest peak of the votes that is not a known source."""
@@ -104,20 +115,24 @@ class WidebandFinder:
         shares = known.shares.tolist()
         return _Sources(
             np.concatenate([known.points, point[None]]),
-            np.array([*known.rho, NEW_SNR * self._sensors]),
+            np.array([*known.rho.tolist(), NEW_SNR * self._sensors]),
             np.array([*shares[:count], NEW_SHARE, *shares[count:]]) + RESEED,
         )
 
     def _describe(
-        self, point: Floats, row: F64, strength: float, evidence: list[float], diffuse: float
+        self,
+        point: list[float],
+        sums: list[float],
+        strength: float,
+        evidence: list[float],
+        diffuse: float,
     ) -> Detection:
-        sums = row.tolist()
         mass, scale = sums[fit.MASS] + TINY, self._mean_inverse_spread
         width = min(math.sqrt(scale * mass / (sums[fit.SHARPNESS] + TINY)), WIDEST_BEAM)
         noise = OVERLAP * scale * sums[fit.SCATTER] / sums[fit.CURVATURE] ** 2
         return Detection(
-            direction=point,
-            variance=noise + (ROOM_ERROR * width) ** 2 * float(diffuse) / mass + ROUNDING,
+            direction=tuple(point),
+            variance=noise + (ROOM_ERROR * width) ** 2 * diffuse / mass + ROUNDING,
             age=sums[fit.AGE],
             power=sums[fit.ENERGY] / self._window.frames,
             strength=strength,
@@ -126,6 +141,6 @@ class WidebandFinder:
         )
 
     def _resolved(self, first: Detection, second: Detection) -> bool:
-        gap = first.direction - second.direction
-        wide_enough = math.hypot(*gap.tolist()) > RESOLUTION * min(first.width, second.width)
-        return wide_enough and math.hypot(*(gap / self._window.beam_width).tolist()) > 1
+        gap = list(map(sub, first.direction, second.direction))
+        wide_enough = math.hypot(*gap) > RESOLUTION * min(first.width, second.width)
+        return wide_enough and math.hypot(*map(truediv, gap, self._window.beam_width.tolist())) > 1

@@ -1,5 +1,7 @@
 """Which of sbl-wide's sources are real: not noise, not an echo, and not a blend of two others."""
 
+import numpy as np
+
 from streamdoa.solvers.wide import cells, fit
 from streamdoa.solvers.wide.fastmath import F32, F64
 from streamdoa.solvers.wide.refine import TINY
@@ -32,23 +34,26 @@ class Judge:
         self, tables: F32, facts: F32, shares: F64, sums: F64
     ) -> tuple[list[float], list[list[float]]]:
         """Each source's strength, and its evidence from each update in the window."""
-        count, mass = len(sums), sums[:, fit.MASS] + TINY
-        together = fit.evidence(tables, facts, shares, 1).sum(axis=1).tolist()
-        solo = shares.copy()
-        solo[:count] += shares[count] * mass / mass.sum()
-        solo[count] = 0
-        solo = fit.learn_shares(tables, facts, solo, 3)
-        by_update = fit.evidence(tables, facts, solo, 2).tolist()
-        alone = [sum(row) for row in by_update]
+        rows, solo = sums.tolist(), shares.tolist()
+        dry, masses = self._dryness(solo), [row[fit.MASS] + TINY for row in rows]
+        together = list(map(sum, fit.evidence(tables, facts, shares, 1).tolist()))
+        # The same again, with each source given its part of the cells that they share.
+        shared, solo[len(rows)] = solo[len(rows)] / sum(masses), 0.0
+        for k, mass in enumerate(masses):
+            solo[k] += shared * mass
+        learnt = fit.learn_shares(tables, facts, np.array(solo), 3)
+        by_update = fit.evidence(tables, facts, learnt, 2).tolist()
+        alone = list(map(sum, by_update))
 
         self._best = max(BEST_DECAY * self._best, *alone, TINY)
-        dry, best_together = self._dryness(shares.tolist()), max(*together, TINY)
+        best_together = max(*together, TINY)
         strengths = []
-        for own, joint, cell in zip(alone, together, sums[:, fit.OVERCOUNT] / mass, strict=True):
-            against_noise = max(min(own, joint), dry * joint) / (cell + TINY) / LEAST_EVIDENCE
+        for own, joint, row, mass in zip(alone, together, rows, masses, strict=True):
+            cell = row[fit.OVERCOUNT] / mass + TINY
+            against_noise = max(min(own, joint), dry * joint) / cell / LEAST_EVIDENCE
             relative = joint / best_together
             against_echo = max(own / self._best / ECHO_SHARE, dry * relative / DRY_SHARE)
-            strengths.append(float(min(against_noise, against_echo, relative / BLEND_SHARE)))
+            strengths.append(min(against_noise, against_echo, relative / BLEND_SHARE))
         return strengths, by_update
 
     def _dryness(self, shares: list[float]) -> float:

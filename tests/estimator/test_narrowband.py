@@ -10,6 +10,7 @@ import pytest
 
 from streamdoa import Estimator, InputError
 from streamdoa.arrays.directions import Directions
+from streamdoa.estimator.finder import Forecast
 from streamdoa.estimator.narrowband import NarrowbandFinder
 from streamdoa.limits import MAX_STREAM_BYTES
 from streamdoa.producers.synth import synth_frames
@@ -39,7 +40,7 @@ class Run:
         self.directions = Directions(layout.positions, layout.speed)
         self.finder = NarrowbandFinder(layout, self.directions, EstimatorSettings(**chosen), method)
         bins = [edit(n, f.bins.copy()) if edit else f.bins for n, f in enumerate(frames)]
-        self.all = [self.finder.update(some, hurry=hurry) for some in bins]
+        self.all = [self.finder.update(some, Forecast(), hurry=hurry) for some in bins]
         self.sure = [[d for d in found if d.strength >= 1] for found in self.all]
         for d in (d for found in self.all for d in found):
             assert np.isfinite([*d.direction, d.variance, d.age, d.power, d.strength]).all()
@@ -88,7 +89,7 @@ def test_variance_power_and_age_are_honest(noise):
     run = Run(sound=TWO[:1], noise=noise, snr=5, seconds=15)
     found = [sure[0] for sure in run.sure[SETTLED:]]
     truth = run.directions.coordinates(40, 20)
-    within = [np.abs(d.direction - truth) < 2 * np.sqrt(d.variance) for d in found]
+    within = [np.abs(truth - d.direction) < 2 * np.sqrt(d.variance) for d in found]
     assert 0.9 <= np.mean(within) <= 0.995
     assert 10 * np.log10(np.mean([d.power for d in found])) == pytest.approx(-30, abs=0.5)
     assert np.mean([d.age for d in found]) == pytest.approx(15.5, abs=1)
@@ -167,7 +168,7 @@ def test_a_noisy_sensor_shows_in_the_noise_and_the_source_does_not():
 def test_clear_forgets_the_window():
     run = Run(sound=TWO)
     run.finder.clear()
-    assert run.finder.update(np.zeros((6, 8, 1), np.complex64), hurry=False) == []
+    assert run.finder.update(np.zeros((6, 8, 1), np.complex64), Forecast(), hurry=False) == []
     assert not run.finder.gamma.any()
 
 
@@ -188,7 +189,7 @@ def test_64_sensors_stay_within_the_limit_or_are_refused_first():
         assert tracemalloc.get_traced_memory()[1] < 1 << 20
         finder = NarrowbandFinder(layout, directions, EstimatorSettings(), "cbf")
         steering = directions.steering(finder.grid.points[9:10], layout.frequencies)
-        found = finder.update(np.repeat(steering.T, 32, axis=0), hurry=True)
+        found = finder.update(np.repeat(steering.T, 32, axis=0), Forecast(), hurry=True)
         assert tracemalloc.get_traced_memory()[1] < MAX_STREAM_BYTES
     finally:
         tracemalloc.stop()
@@ -206,7 +207,7 @@ def test_auto_tracks_snapshots_with_sbl_robust():
 
 def test_warm_up_loads_just_the_kernels_that_a_stream_uses():
     script = """
-from streamdoa.estimator.narrowband import warm_up
+from streamdoa.estimator.warm_up import warm_up
 from streamdoa.solvers import cells, kernels
 from tests.estimator.test_narrowband import TWO, Run
 def loaded():

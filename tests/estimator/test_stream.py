@@ -90,3 +90,12 @@ def test_a_sensor_that_goes_bad_is_named_once(fault, word):
     assert reports[-1].bad_channels == (5,)
     last = [report for report in reports if report.type == "tracks"][-1]
     assert [round(track.azimuth) for track in last.tracks] == [60]
+
+
+@pytest.mark.parametrize(("array", "flattened"), [("ring:3:0.05", True), ("ring:4:0.05", False)])
+def test_the_warning_says_if_a_bad_sensor_costs_a_dimension(array, flattened):
+    samples = audio("60", array=array)
+    samples[:, 1] = 0
+    (warning,) = (w for s in follow(samples, array, types=["status"]) for w in s.warnings)
+    assert warning.startswith("channel 1 is silent")
+    assert ("mirror image" in warning) == flattened

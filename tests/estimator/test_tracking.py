@@ -80,11 +80,12 @@ def test_a_newcomer_is_seen_at_once_outlasts_a_pause_and_goes(azimuth, level):
     assert len({track.id for report in reports for track in report.tracks}) == 2
 
 
-@pytest.mark.parametrize(("start", "elevation", "snr"), [(300, 0, 20), (320, 20, 10)])
-def test_moving_sources_keep_their_ids_through_a_crossing_and_zero(start, elevation, snr):
-    paths = ((start, 15), (start + 120, -15))
+@pytest.mark.parametrize("start", [250, 273, 300, 320, 337, 355])
+@pytest.mark.parametrize(("elevation", "snr", "other"), [(0, 20, -15), (20, 5, -15), (10, 15, 0)])
+def test_moving_sources_keep_their_ids_through_a_crossing_and_zero(start, elevation, snr, other):
+    paths = ((start, 15), (start + 4 * (15 - other), other))
     sounds = (f"{azimuth} turn={turn} elevation={elevation}" for azimuth, turn in paths)
-    reports = [r for r in follow(audio(*sounds, snr=snr, seconds=8)) if r.time > 1]
+    reports = [r for r in follow(audio(*sounds, snr=snr, seconds=8, seed=start)) if r.time > 1]
     assert {len(report.tracks) for report in reports} == {2}
     for azimuth, turn in paths:
         first = min(reports[0].tracks, key=lambda track: apart(track.azimuth, azimuth)).id

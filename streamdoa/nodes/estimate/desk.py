@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from streamdoa.errors import InputError
 from streamdoa.estimator.stream import StreamEstimator
+from streamdoa.estimator.warm_up import warm_up
 from streamdoa.messages import End, Layout, Report, Status
 from streamdoa.nodes.estimate.jobs import Job, Result
 from streamdoa.settings.estimator import EstimatorSettings
@@ -62,6 +63,7 @@ class Desk:
         identity, run = (packet.header.run, packet.frames.layout), self._runs.get(stream)
         if run is None or run.identity != identity:
             estimator = StreamEstimator(stream, packet.frames.layout, self._settings)
+            warm_up(estimator.method)  # `auto` may have picked one that is not yet loaded
             untold = run.warnings if run else ()
             run = self._runs[stream] = _Run(identity, estimator, warnings=untold)
             self._opened = True

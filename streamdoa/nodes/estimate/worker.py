@@ -82,10 +82,10 @@ def _work(link: socket.socket, settings: EstimatorSettings, parent: int) -> None
     open_gate()  # only the main process's end counts
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 
-    from streamdoa.estimator.stream import warm_up
+    from streamdoa.estimator.warm_up import warm_up
     from streamdoa.nodes.estimate.desk import Desk
 
-    warm_up(settings)
+    warm_up(settings.method)
     desk, jobs = Desk(settings), msgpack.Unpacker()
     with contextlib.suppress(ConnectionError):
         link.sendall(msgpack.packb(Result()))
