@@ -100,20 +100,21 @@ class Tracker:
         return (detection.age + self._half_frame) * self._frame
 
     def _find_crossing(self) -> set[Target]:
-        """Sources that pass too close to be measured, now or within the window. They coast."""
-        crossing = set()
+        """Sources that pass too close to be measured. They coast."""
         established = (target for target in self._targets if target.credit > ESTABLISHED)
-        for first, second in combinations(established, 2):
-            one, other = first.motion, second.motion
-            width = max(first.last.width, second.last.width)
-            if max(one.travel, other.travel) < CROSSING_TRAVEL * width:
-                continue
-            speed = math.dist(one.velocity, other.velocity)
-            reach = min(CROSSING_WIDTHS * width, speed * LONGEST_CROSSING / 2)
-            ages = (0, self._window / 2)
-            if any(math.dist(one.direction(age), other.direction(age)) < reach for age in ages):
-                crossing |= {first, second}
-        return crossing
+        return {t for pair in combinations(established, 2) if self._cross(*pair) for t in pair}
+
+    def _cross(self, first: Target, second: Target) -> bool:
+        one, other = first.motion, second.motion
+        width = max(first.last.width, second.last.width)
+        if max(one.travel, other.travel) < CROSSING_TRAVEL * width:
+            return False
+        speed = math.dist(one.velocity, other.velocity)
+        reach = min(CROSSING_WIDTHS * width, speed * LONGEST_CROSSING / 2)
+        now, then = (math.dist(one.direction(a), other.direction(a)) for a in (0, self._window / 2))
+        # It begins only as they close in, and lasts until the window has them apart again.
+        begun = now < then or {first, second} <= self._crossing
+        return begun and min(now, then) < reach
 
     def _associate(
         self, detections: list[Detection]

@@ -96,8 +96,9 @@ class WidebandFinder:
             )
             if moved < SETTLED / effort:
                 break
-        strengths, evidence = self._judge.weigh(tables, window.facts, sources.shares, sums)
-        diffuse = max(float(sources.shares[DIFFUSE]) - RESEED, 0) * window.weight
+        weight = float(window.facts[:, cells.WEIGHT].sum())
+        strengths, evidence = self._judge.weigh(tables, window.facts, sources.shares, sums, weight)
+        diffuse = max(float(sources.shares[DIFFUSE]) - RESEED, 0) * weight
         points, rows = sources.points.tolist(), sums.tolist()
         kept: dict[int, Detection] = {}
         for k in sorted(range(len(rows)), key=lambda k: -rows[k][fit.MASS]):

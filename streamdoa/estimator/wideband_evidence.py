@@ -21,6 +21,9 @@ BEST_DECAY = 0.9  # of "the best" at each update, so that a room's tail is held 
 BLEND_SHARE = 0.03
 # With no room there are no echoes, so this share of that evidence is enough.
 DRY_SHARE = 0.08
+# A whistle beside a hiss has few cells, and so no such share. But unlike a blend it fits them far
+# better than anything else does: by this log likelihood in each. Then a much smaller share will do.
+CLEAR_FIT, CLEAR_SHARE = 4.0, 0.01
 DRY_ROOM = 0.02  # the diffuse field's share of the sound; from twice this, the room counts fully
 ROOM_UPDATES = 16  # over which that share is averaged
 FIRST_ROOM = 0.1
@@ -31,9 +34,12 @@ class Judge:
         self._best, self._room, self._updates = 0.0, FIRST_ROOM, 1
 
     def weigh(
-        self, tables: F32, facts: F32, shares: F64, sums: F64
+        self, tables: F32, facts: F32, shares: F64, sums: F64, weight: float
     ) -> tuple[list[float], list[list[float]]]:
-        """Each source's strength, and its evidence from each update in the window."""
+        """Each source's strength, and its evidence from each update in the window.
+
+        `weight` is that of all the window's cells.
+        """
         rows, solo = sums.tolist(), shares.tolist()
         dry, masses = self._dryness(solo), [row[fit.MASS] + TINY for row in rows]
         together = list(map(sum, fit.evidence(tables, facts, shares, 1).tolist()))
@@ -48,12 +54,15 @@ class Judge:
         self._best = max(BEST_DECAY * self._best, *alone, TINY)
         best_together = max(*together, TINY)
         strengths = []
-        for own, joint, row, mass in zip(alone, together, rows, masses, strict=True):
-            cell = row[fit.OVERCOUNT] / mass + TINY
-            against_noise = max(min(own, joint), dry * joint) / cell / LEAST_EVIDENCE
+        for k, (own, joint) in enumerate(zip(alone, together, strict=True)):
+            needed = LEAST_EVIDENCE * (rows[k][fit.OVERCOUNT] / masses[k] + TINY)
+            against_noise = max(min(own, joint), dry * joint) / needed
             relative = joint / best_together
             against_echo = max(own / self._best / ECHO_SHARE, dry * relative / DRY_SHARE)
-            strengths.append(min(against_noise, against_echo, relative / BLEND_SHARE))
+            strength = min(against_noise, against_echo, relative / BLEND_SHARE)
+            if dry and own > CLEAR_FIT * learnt[k] * weight:
+                strength = max(strength, dry * min(own / needed, own / self._best / CLEAR_SHARE))
+            strengths.append(strength)
         return strengths, by_update
 
     def _dryness(self, shares: list[float]) -> float:

@@ -80,10 +80,6 @@ class CellWindow:
     def frames(self) -> int:
         return min(self.updates, len(self.z)) * self._group
 
-    @property
-    def weight(self) -> float:
-        return float(self.facts[:, cells.WEIGHT].sum())
-
     def add(
         self, bins: NDArray[np.complex64], known: tuple[F64, F64, F64], *, search: bool
     ) -> None:

@@ -66,9 +66,11 @@ def test_noise_common_to_all_channels_is_no_source_overhead(kind):
     assert tracked(follow(samples + common[:, None])) < 0.01
 
 
-@pytest.mark.parametrize(("azimuth", "level"), [(130, -30), (70, -30), (100, -36)])
-def test_a_newcomer_is_seen_at_once_outlasts_a_pause_and_goes(azimuth, level):
-    newcomer = f"{azimuth} level={level}"
+@pytest.mark.parametrize(
+    ("azimuth", "sound"), [(130, ""), (70, ""), (100, "level=-36"), (120, "tone=1000")]
+)
+def test_a_newcomer_is_seen_at_once_outlasts_a_pause_and_goes(azimuth, sound):
+    newcomer = f"{azimuth} {sound}"
     samples = audio("40", f"{newcomer} on=3:5", f"{newcomer} on=5.8:7", seconds=9)
     wait = 120 if azimuth == 130 else 0
     reports = follow(np.concatenate([*[samples[: 2 * RATE]] * (wait // 2), samples]))
