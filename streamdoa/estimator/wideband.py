@@ -20,6 +20,7 @@ from streamdoa.solvers.wide.refine import TINY, refit
 USUAL_SOURCES = 6  # fitted at most, unless more are asked for: cost grows with their square
 KEPT_STRENGTH = 0.15  # a weaker source gives up its place
 NEW_SHARE, NEW_SNR = 0.02, 0.3  # where a new source starts
+STEADY = 0.5  # sources that share more of the cells than this never leave one to a newcomer
 RESEED = 0.01  # added to every share at each update, so that any can grow again at once
 
 ITERATIONS = 3  # at most; from a warm start, one is usual
@@ -65,6 +66,7 @@ class WidebandFinder:
         self._window.clear()
         shares = np.full(1 + cells.NULLS, 1 / (1 + cells.NULLS))
         self._sources = _Sources(np.zeros((0, self._axes)), np.zeros(0), shares)
+        self._still_for = 0  # updates since a source moved
         self._found: dict[Detection, float] = {}  # each source's detection, and its mass
 
     @property
@@ -86,8 +88,12 @@ class WidebandFinder:
         for k, last in enumerate(self._found):
             if last in forecast.shifts:
                 sources.points[k] += forecast.shifts[last]
-        known = sources.points, sources.rho, sources.shares + RESEED
-        window.add(bins, known, search=not hurry or window.updates % 2 == 0)
+        self._still_for = 0 if forecast.shifts else self._still_for + 1
+        window.add(bins)
+        if not hurry or window.updates % 2:
+            window.search(
+                sources.points, sources.rho, sources.shares + RESEED, beneath=self._may_hide()
+            )
         sources = self._with_newcomer(sources)
         effort = CROSSING_EFFORT if forecast.crossing else 1
         for _ in range(1 if hurry else ITERATIONS * effort):
@@ -109,6 +115,14 @@ class WidebandFinder:
         self._sources = sources.only(list(kept))
         self._found = {found: rows[k][fit.MASS] for k, found in kept.items()}
         return list(self._found)
+
+    def _may_hide(self) -> bool:
+        """Whether steady sources could cover a weaker one, and can be taken out cleanly.
+
+        What a moving source leaves is its own smear, and in a room its echoes.
+        """
+        together = self._sources.shares[len(self._sources.points)]
+        return bool(self._judge.dry and self._still_for > len(self._window.z) and together > STEADY)
 
     def _with_newcomer(self, known: _Sources) -> _Sources:
         """Add the highest peak of the votes that is not a known source."""

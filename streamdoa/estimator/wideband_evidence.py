@@ -33,6 +33,11 @@ class Judge:
     def __init__(self) -> None:
         self._best, self._room, self._updates = 0.0, FIRST_ROOM, 1
 
+    @property
+    def dry(self) -> float:
+        """1 in a free field, 0 in a room."""
+        return min(max(2 - self._room / DRY_ROOM, 0), 1)
+
     def weigh(
         self, tables: F32, facts: F32, shares: F64, sums: F64, weight: float
     ) -> tuple[list[float], list[list[float]]]:
@@ -41,7 +46,8 @@ class Judge:
         `weight` is that of all the window's cells.
         """
         rows, solo = sums.tolist(), shares.tolist()
-        dry, masses = self._dryness(solo), [row[fit.MASS] + TINY for row in rows]
+        self._follow_room(solo)
+        dry, masses = self.dry, [row[fit.MASS] + TINY for row in rows]
         together = list(map(sum, fit.evidence(tables, facts, shares, 1).tolist()))
         # The same again, with each source given its part of the cells that they share.
         shared, solo[len(rows)] = solo[len(rows)] / sum(masses), 0.0
@@ -65,10 +71,8 @@ class Judge:
             strengths.append(strength)
         return strengths, by_update
 
-    def _dryness(self, shares: list[float]) -> float:
-        """1 in a free field, 0 in a room."""
+    def _follow_room(self, shares: list[float]) -> None:
         sound = sum(shares[: -cells.NULLS]) + shares[DIFFUSE]
         self._updates += 1
         room = shares[DIFFUSE] / (sound + TINY) * (1 - shares[WHITE])
         self._room += (room - self._room) / min(self._updates, ROOM_UPDATES)
-        return min(max(2 - self._room / DRY_ROOM, 0), 1)

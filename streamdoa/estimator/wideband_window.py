@@ -14,9 +14,10 @@ from streamdoa.messages import Layout
 from streamdoa.solvers.wide import cells
 from streamdoa.solvers.wide.fastmath import F32, F64
 from streamdoa.solvers.wide.levels import LevelFollower
-from streamdoa.solvers.wide.refine import TINY, survey
+from streamdoa.solvers.wide.model import explain
+from streamdoa.solvers.wide.refine import TINY, aim
 from streamdoa.solvers.wide.residual import residual_noise
-from streamdoa.solvers.wide.vote import free_peak, tally, vote
+from streamdoa.solvers.wide.vote import free_peak, peel, tally, vote
 
 CELLS = 256  # kept from each update: the rest weigh little, and cost as much
 VOTERS = 96  # the weightiest of them, which search the grid for new sources
@@ -80,10 +81,8 @@ class CellWindow:
     def frames(self) -> int:
         return min(self.updates, len(self.z)) * self._group
 
-    def add(
-        self, bins: NDArray[np.complex64], known: tuple[F64, F64, F64], *, search: bool
-    ) -> None:
-        """Replace the oldest update by `bins`. With `search`, its cells vote on the grid."""
+    def add(self, bins: NDArray[np.complex64]) -> None:
+        """Replace the oldest update by `bins`."""
         self.updates += 1
         self._bins, self._levels = bins, self._follower.follow(bins)
         z, facts = self.z[self.newest], self.facts[self.newest]
@@ -92,12 +91,21 @@ class CellWindow:
         # The cells that were kept stand for all the update's power.
         kept = float(facts[cells.POWER].sum()) + TINY
         self.units[self.newest] = self._levels.unit * float(self._levels.power.sum()) / kept
-        if search:
-            tables, _ = survey(z[None], facts[None], self.units, self.leads, self.spread, known)
-            voters, grid = min(VOTERS, z.shape[-1]), self._grid_delays
-            self._votes[self.newest] = vote(z, facts, voters, grid, self.votes, tables[0], known[2])
-        else:
-            self._votes[self.newest] = 0
+        self._votes[self.newest] = 0
+
+    def search(self, points: F64, rho: F64, shares: F64, *, beneath: bool) -> None:
+        """Let the newest cells vote on the grid for what the known sources leave unexplained.
+
+        With `beneath`, those sources are first taken out of the cells that they dominate.
+        """
+        z, facts = self.z[self.newest], self.facts[self.newest]
+        table = np.empty((2 * len(points) + 2 + cells.NULLS, z.shape[-1]), f32)
+        delays, _ = aim(points, self.leads, self.spread)
+        a, _, mean, _, rest = explain(z, facts, delays, rho.astype(f32), table)
+        if beneath:
+            z = peel(z, a, mean, rest, table)
+        voters, grid = min(VOTERS, z.shape[-1]), self._grid_delays
+        self._votes[self.newest] = vote(z, facts, voters, grid, self.votes, table, shares)
         self.votes = tally(self._votes, self.grid.neighbours)
 
     def best_peak(self, known: Floats) -> Floats:

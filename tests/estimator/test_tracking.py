@@ -82,6 +82,12 @@ def test_a_newcomer_is_seen_at_once_outlasts_a_pause_and_goes(azimuth, sound):
     assert len({track.id for report in reports for track in report.tracks}) == 2
 
 
+def test_a_steady_source_does_not_hide_a_far_weaker_one():
+    reports = follow(audio("40", "130 level=-43 on=2:", snr=30))
+    late = [report for report in reports if report.time > 2.5]
+    assert len(near(late, 130)) == len(near(late, 40)) == len(late)
+
+
 @pytest.mark.parametrize("start", [250, 273, 300, 320, 337, 355])
 @pytest.mark.parametrize(("elevation", "snr", "other"), [(0, 20, -15), (20, 5, -15), (10, 15, 0)])
 def test_moving_sources_keep_their_ids_through_a_crossing_and_zero(start, elevation, snr, other):

@@ -26,18 +26,10 @@ def refit(
     widths.
     """
     points, rho, shares = sources
-    tables, sums = survey(z, facts, units, leads, spread, sources)
+    delays, across = aim(points, leads, spread)
+    tables, sums = fit.sweep(z, facts, units, (delays, rho.astype(f32), shares), leads, across)
     shares[:] = fit.learn_shares(tables, facts, shares, SHARE_ITERATIONS)
     return tables, sums, step(points, rho, sums, spread, len(leads))
-
-
-def survey(
-    z: F32, facts: F32, units: F64, leads: F32, spread: F64, sources: tuple[F64, F64, F64]
-) -> tuple[F32, F64]:
-    """`fit.sweep` for `sources`, which stay as they are."""
-    points, rho, shares = sources
-    delays, across = aim(points, leads, spread)
-    return fit.sweep(z, facts, units, (delays, rho.astype(f32), shares), leads, across)
 
 
 @kernel

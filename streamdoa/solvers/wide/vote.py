@@ -11,6 +11,32 @@ from streamdoa.solvers.wide.model import alone, mix
 
 GRID_SHARE = 0.1  # the prior probability that a cell belongs to a source not yet known
 RESEED = 0.3  # of that, spread evenly: a multiplicative update cannot revive what has decayed
+DOMINATED = 0.25  # of a cell's power: if the known sources leave less, no other shows through
+
+
+@kernel
+def peel(z: F32, a: F32, mean: F32, rest: F32, table: F32) -> F32:
+    """`z`, less the known sources in the cells that they dominate, as unit vectors again.
+
+    The other arguments come from `explain`. In `table`, those cells become white noise.
+    """
+    sources, sensors, count = a.shape[1:]
+    left = z.copy()
+    for c in range(count):
+        if rest[c] >= DOMINATED:
+            continue
+        length = f32(1e-20)
+        for n in range(sensors):
+            for k in range(sources):
+                left[RE, n, c] -= a[RE, k, n, c] * mean[RE, k, c] - a[IM, k, n, c] * mean[IM, k, c]
+                left[IM, n, c] -= a[RE, k, n, c] * mean[IM, k, c] + a[IM, k, n, c] * mean[RE, k, c]
+            length += left[RE, n, c] * left[RE, n, c] + left[IM, n, c] * left[IM, n, c]
+        for n in range(sensors):
+            left[RE, n, c] /= np.sqrt(length)
+            left[IM, n, c] /= np.sqrt(length)
+        for row in range(len(table)):
+            table[row, c] = row < len(table) - 1
+    return left
 
 
 @kernel

@@ -163,6 +163,16 @@ def test_votes_tally_and_peak(case):
     assert peak == np.argmax(blurred * free)
 
 
+def test_peel(case):
+    delays, rho, _ = case.sources
+    table = np.empty((2 * len(rho) + 2 + cells.NULLS, CELLS), f32)
+    a, _, mean, _, rest = model.explain(case.z, case.facts, delays, rho, table)
+    wanted, wanted_table = twins.peel(case.z, a, mean, rest, table)
+    assert 0 < np.mean(rest < vote.DOMINATED) < 1
+    assert_allclose(vote.peel(case.z, a, mean, rest, table), wanted, atol=1e-4)
+    assert_allclose(table, wanted_table)
+
+
 @pytest.mark.parametrize("axes", [1, 2, 3])
 def test_aim_and_step(axes):
     rng = np.random.default_rng(axes)

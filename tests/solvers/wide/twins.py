@@ -115,3 +115,10 @@ def evidence(table, weight, shares, iterations):
         others = learn_shares(table, weight, others, iterations)
         lost.append(np.log(shares @ table[: len(shares)] / (others @ table)) @ weight)
     return lost
+
+
+def peel(z, a, mean, rest, table):
+    left = z[0] + 1j * z[1] - np.einsum("knc,kc->nc", a[0] + 1j * a[1], mean[0] + 1j * mean[1])
+    left /= np.linalg.norm(left, axis=0)
+    dominated, white = rest < vote.DOMINATED, np.append(np.ones(len(table) - 1), 0)[:, None]
+    return np.where(dominated, [left.real, left.imag, z[2]], z), np.where(dominated, white, table)
