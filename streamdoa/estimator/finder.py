@@ -48,6 +48,10 @@ class Finder(Protocol):
         """(M,), on `grid`, at any scale."""
 
     @property
+    def off_grid(self) -> Mapping[Detection, float]:
+        """The γ of sources that `gamma` leaves out, on its scale."""
+
+    @property
     def noise(self) -> Floats:
         """(N,): each sensor's noise power in the newest frames, summed over the bins."""
 

@@ -59,6 +59,7 @@ class NarrowbandFinder:
         self.grid = _affordable_grid(layout, directions, settings.window)
         self._window = Window(layout, settings.window)
         self.noise: Floats = np.zeros(sensors)
+        self.off_grid: dict[Detection, float] = {}
         self._last: Estimate | None = None
         self._levels = np.ones((1, 1, 1))  # the power of each bin that `_last` takes as 1
         self._use_sensors(np.arange(sensors))

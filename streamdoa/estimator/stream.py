@@ -150,7 +150,7 @@ class StreamEstimator:
                     utc=utc,
                     azimuth_start=self._profile.start,
                     azimuth_step=self._profile.step,
-                    gamma=self._profile(self._finder.gamma),
+                    gamma=self._profile(self._finder.gamma, self._finder.off_grid),
                 )
             )
         if time >= self._status_due:

@@ -33,7 +33,6 @@ OVERLAP = 1.25  # tapered frames overlap in time and frequency, so this many cel
 # Reverberation bends a direction in ways that do not average out within a window: by this share
 # of a beam width when it claims as many cells as the source.
 ROOM_ERROR = 0.1
-SOUNDING = 0.2  # of a source's mean evidence, in the newest update
 ROUNDING = 2e-5**2  # the variance that the kernels' own precision adds
 
 
@@ -67,15 +66,12 @@ class WidebandFinder:
         shares = np.full(1 + cells.NULLS, 1 / (1 + cells.NULLS))
         self._sources = _Sources(np.zeros((0, self._axes)), np.zeros(0), shares)
         self._still_for = 0  # updates since a source moved
-        self._found: dict[Detection, float] = {}  # each source's detection, and its mass
+        self.off_grid: dict[Detection, float] = {}  # each source's detection, and its mass
 
     @property
     def gamma(self) -> F32:
-        """The votes for what is unexplained, plus each source's cells at its nearest point."""
-        gamma = self._window.votes.copy()
-        for point, mass in zip(self._sources.points, self._found.values(), strict=True):
-            gamma[np.square(self.grid.points - point).sum(axis=1).argmin()] += mass
-        return gamma
+        """The votes for what the sources leave unexplained."""
+        return self._window.votes
 
     @property
     def noise(self) -> Floats:
@@ -85,7 +81,7 @@ class WidebandFinder:
         self, bins: NDArray[np.complex64], forecast: Forecast, *, hurry: bool
     ) -> list[Detection]:
         window, sources = self._window, self._sources
-        for k, last in enumerate(self._found):
+        for k, last in enumerate(self.off_grid):
             if last in forecast.shifts:
                 sources.points[k] += forecast.shifts[last]
         self._still_for = 0 if forecast.shifts else self._still_for + 1
@@ -103,18 +99,20 @@ class WidebandFinder:
             if moved < SETTLED / effort:
                 break
         weight = float(window.facts[:, cells.WEIGHT].sum())
-        strengths, evidence = self._judge.weigh(tables, window.facts, sources.shares, sums, weight)
+        strengths, sounding = self._judge.weigh(
+            tables, window.facts, sources.shares, sums, weight, window.newest
+        )
         diffuse = max(float(sources.shares[DIFFUSE]) - RESEED, 0) * weight
         points, rows = sources.points.tolist(), sums.tolist()
         kept: dict[int, Detection] = {}
         for k in sorted(range(len(rows)), key=lambda k: -rows[k][fit.MASS]):
             if strengths[k] > self._kept_strength and len(kept) < self._most:
-                found = self._describe(points[k], rows[k], strengths[k], evidence[k], diffuse)
+                found = self._describe(points[k], rows[k], strengths[k], sounding[k], diffuse)
                 if all(self._resolved(found, other) for other in kept.values()):
                     kept[k] = found
         self._sources = sources.only(list(kept))
-        self._found = {found: rows[k][fit.MASS] for k, found in kept.items()}
-        return list(self._found)
+        self.off_grid = {found: rows[k][fit.MASS] for k, found in kept.items()}
+        return list(self.off_grid)
 
     def _may_hide(self) -> bool:
         """Whether steady sources could cover a weaker one, and can be taken out cleanly.
@@ -135,12 +133,7 @@ class WidebandFinder:
         )
 
     def _describe(
-        self,
-        point: list[float],
-        sums: list[float],
-        strength: float,
-        evidence: list[float],
-        diffuse: float,
+        self, point: list[float], sums: list[float], strength: float, sounding: bool, diffuse: float
     ) -> Detection:
         mass, scale = sums[fit.MASS] + TINY, self._mean_inverse_spread
         width = min(math.sqrt(scale * mass / (sums[fit.SHARPNESS] + TINY)), WIDEST_BEAM)
@@ -152,7 +145,7 @@ class WidebandFinder:
             power=sums[fit.ENERGY] / self._window.frames,
             strength=strength,
             width=width,
-            sounding=evidence[self._window.newest] > SOUNDING * sum(evidence) / len(evidence),
+            sounding=sounding,
         )
 
     def _resolved(self, first: Detection, second: Detection) -> bool:

@@ -27,6 +27,7 @@ CLEAR_FIT, CLEAR_SHARE = 4.0, 0.01
 DRY_ROOM = 0.02  # the diffuse field's share of the sound; from twice this, the room counts fully
 ROOM_UPDATES = 16  # over which that share is averaged
 FIRST_ROOM = 0.1
+SOUNDING = 0.2  # of a source's mean evidence, in the newest update
 
 
 class Judge:
@@ -39,27 +40,27 @@ class Judge:
         return min(max(2 - self._room / DRY_ROOM, 0), 1)
 
     def weigh(
-        self, tables: F32, facts: F32, shares: F64, sums: F64, weight: float
-    ) -> tuple[list[float], list[list[float]]]:
-        """Each source's strength, and its evidence from each update in the window.
+        self, tables: F32, facts: F32, shares: F64, sums: F64, weight: float, newest: int
+    ) -> tuple[list[float], list[bool]]:
+        """Each source's strength, and whether it sounds in the window's `newest` update.
 
         `weight` is that of all the window's cells.
         """
         rows, solo = sums.tolist(), shares.tolist()
         self._follow_room(solo)
         dry, masses = self.dry, [row[fit.MASS] + TINY for row in rows]
-        together = list(map(sum, fit.evidence(tables, facts, shares, 1).tolist()))
+        jointly = fit.evidence(tables, facts, shares, 1).tolist()
         # The same again, with each source given its part of the cells that they share.
         shared, solo[len(rows)] = solo[len(rows)] / sum(masses), 0.0
         for k, mass in enumerate(masses):
             solo[k] += shared * mass
         learnt = fit.learn_shares(tables, facts, np.array(solo), 3)
-        by_update = fit.evidence(tables, facts, learnt, 2).tolist()
-        alone = list(map(sum, by_update))
+        singly = fit.evidence(tables, facts, learnt, 2).tolist()
+        alone, together = list(map(sum, singly)), list(map(sum, jointly))
 
         self._best = max(BEST_DECAY * self._best, *alone, TINY)
         best_together = max(*together, TINY)
-        strengths = []
+        strengths, sounding = [], []
         for k, (own, joint) in enumerate(zip(alone, together, strict=True)):
             needed = LEAST_EVIDENCE * (rows[k][fit.OVERCOUNT] / masses[k] + TINY)
             against_noise = max(min(own, joint), dry * joint) / needed
@@ -69,7 +70,9 @@ class Judge:
             if dry and own > CLEAR_FIT * learnt[k] * weight:
                 strength = max(strength, dry * min(own / needed, own / self._best / CLEAR_SHARE))
             strengths.append(strength)
-        return strengths, by_update
+            heard = max(singly[k][newest], jointly[k][newest])
+            sounding.append(heard > SOUNDING * max(own, joint) / len(tables))
+        return strengths, sounding
 
     def _follow_room(self, shares: list[float]) -> None:
         sound = sum(shares[: -cells.NULLS]) + shares[DIFFUSE]

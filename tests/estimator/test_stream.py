@@ -57,7 +57,7 @@ def test_a_duplicate_changes_no_track(groups):
 def test_the_spectrum_peaks_at_the_source(groups):
     spectrum = [report for report in run(groups) if report.type == "spectrum"][-1]
     azimuth = spectrum.azimuth_start + spectrum.azimuth_step * np.argmax(spectrum.gamma)
-    assert apart(azimuth, 60) <= 4
+    assert apart(azimuth, 60) <= 1
     assert max(spectrum.gamma) == 1
 
 

@@ -80,6 +80,7 @@ def test_a_newcomer_is_seen_at_once_outlasts_a_pause_and_goes(azimuth, sound):
     assert len({track.id for track in tracks}) == 1
     assert not any(t.active for s, t in zip(times, tracks, strict=True) if 5.3 < s - wait < 5.8)
     assert len({track.id for report in reports for track in report.tracks}) == 2
+    assert all(track.active for _, track in near(reports, 40))
 
 
 def test_a_steady_source_does_not_hide_a_far_weaker_one():
