@@ -36,7 +36,10 @@ def command(
         params += [_option(name, field) for name, field in fields.items() if name not in arguments]
         described = [f"{_unit(fields[name])}: {fields[name].description}" for name in arguments]
         text = "\n\n".join([inspect.getdoc(function) or "", *described])
-        return click.Command(function.__name__, callback=run, params=params, help=text)
+        summary = text.partition("\n")[0]  # click would cut it short
+        return click.Command(
+            function.__name__, callback=run, params=params, help=text, short_help=summary
+        )
 
     return decorate
 

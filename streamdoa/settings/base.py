@@ -41,10 +41,11 @@ class Settings(BaseModel):
         # A misspelt name also leaves the real one missing, so it is the one to report.
         problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         name = str(problem["loc"][0]) if problem["loc"] else ""
+        flags = {name: field.alias or name for name, field in cls.model_fields.items()}
         message = problem["msg"].removeprefix("Value error, ")
         if problem["type"] == "extra_forbidden":
-            names = (field.alias or name for name, field in cls.model_fields.items())
-            return unknown("setting", name, names)
+            return unknown("setting", name, flags.values())
+        name = flags.get(name, name)
         if problem["type"] == "missing" and len(problem["loc"]) == 1:
             return InputError(f"the setting {name!r} is required")
         if not name:

@@ -31,3 +31,9 @@ def test_settings_that_do_not_fit_the_stream_are_bad_input():
     done = run("demo", "--seconds", 1, "--method", "music", "--sources", 8)
     assert done.returncode == 2
     assert "music" in done.stderr
+
+
+def test_a_bad_value_is_named_by_its_flag():
+    done = run("estimate", "--from", "nowhere")
+    assert done.returncode == 2
+    assert "from = 'nowhere'" in done.stderr
