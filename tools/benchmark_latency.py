@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 import zmq
-from processes import TWO_SOURCES, cpu_seconds, estimator, live_load, running
+from processes import TWO_SOURCES, cpu_seconds, estimator, live_load, running, stolen
 
 from streamdoa.arrays.load import load_array
 from streamdoa.limits import MAX_STREAMS
@@ -44,7 +44,7 @@ def latency(samples: np.ndarray, seconds: float) -> float:
         LiveSender(SendSettings(to=to), threading.Event()) as sender,
     ):
         sender.wait_for_estimator(10)
-        began, used = time.monotonic(), cpu_seconds(process)
+        began, used, _ = time.monotonic(), cpu_seconds(process), stolen()
         for first in range(0, round(seconds * RATE), length):
             block = samples.take(range(first, first + length), axis=0, mode="wrap")
             time.sleep(max(began + (first + length) / RATE - time.monotonic(), 0))
@@ -59,7 +59,8 @@ def latency(samples: np.ndarray, seconds: float) -> float:
     median, p99, worst = np.percentile(delays[1:], [50, 99, 100])
     print(
         f"latency of {len(delays) - 1} updates: median {median:.1f} ms, p99 {p99:.1f} ms, "
-        f"worst {worst:.1f} ms; {delays[0]:.0f} ms for the first, which sets the stream up"
+        f"worst {worst:.1f} ms; {delays[0]:.0f} ms for the first, which sets the stream up; "
+        f"{stolen()} of the time was stolen"
     )
     return cores
 

@@ -6,7 +6,7 @@ The producers and the subscriber are in this process, and take their share of th
 import argparse
 
 import numpy as np
-from processes import live_load
+from processes import live_load, stolen
 
 from streamdoa.limits import MAX_STREAMS
 
@@ -15,12 +15,14 @@ SETTLE = 3.0  # seconds in which the streams are set up; what is shed then still
 
 
 def holds(streams: int, workers: int, seconds: float) -> bool:
+    stolen()
     load = live_load(streams, workers, seconds, SETTLE)
     frames = [status.frames for status in load.statuses.values()]
     lost = load.total("shed") + load.total("dropped")
     print(
         f"{streams:7} {lost:5} {load.total('degraded'):8} {load.cores:6.2f} "
-        f"{1000 * np.percentile(load.ages, 99):9.1f} ms {min(frames):8} to {max(frames)}",
+        f"{1000 * np.percentile(load.ages, 99):9.1f} ms "
+        f"{min(frames):8} to {max(frames):<4} {stolen():>7}",
         flush=True,
     )
     return not lost and len(frames) == streams
@@ -33,7 +35,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=10, help="of each trial")
     parser.add_argument("--trials", type=int, default=7)
     options = parser.parse_args()
-    print("streams  lost  hurried  cores  p99 latency  frames a stream")
+    print("streams  lost  hurried  cores  p99 latency  frames a stream  stolen")
     held, failed, streams = 0, None, options.streams
     for _ in range(options.trials):
         if holds(streams, options.workers, options.seconds):

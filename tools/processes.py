@@ -118,6 +118,11 @@ def live_load(streams: int, workers: int, seconds: float, settle: float) -> Load
     return load
 
 
+def stolen() -> str:
+    """How much of a virtual machine's time its host has kept back since the last call."""
+    return f"{getattr(psutil.cpu_times_percent(), 'steal', 0):.1f} %"
+
+
 def cpu_seconds(process: subprocess.Popen) -> float:
     return sum(sum(member.cpu_times()[:2]) for member in family(process))
 

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +34,7 @@ class StreamEstimator:
         automatic: Method = "sbl-wide" if wide else "sbl-robust"
         self.method = automatic if settings.method == "auto" else settings.method
         self._finder = _make_finder(self.method, layout, self._directions, settings)
-        self._profile = AzimuthProfile(self._directions, self._finder.grid) if spectra else None
+        self.spectra = spectra  # whether updates report γ; it may change at any time
         self._group = layout.frames_per_update
         self._tracker = Tracker(layout, settings)
         self._health = SensorHealth(layout)
@@ -104,6 +105,10 @@ class StreamEstimator:
         )
         return [*reports, status, end]
 
+    @cached_property
+    def _profile(self) -> AzimuthProfile:
+        return AzimuthProfile(self._directions, self._finder.grid)
+
     def _admit(self, frames: Frames) -> NDArray[np.complex64]:
         """The frames that are new. A gap empties the window, so that it never spans one."""
         hop, rate, bins = self._layout.hop, self._layout.rate, frames.bins
@@ -141,7 +146,7 @@ class StreamEstimator:
         shown = tuple(track for track in tracks if not self._ignored(track.azimuth))
 
         reports: list[Report] = [Tracks(stream=stream, seq=seq, time=time, utc=utc, tracks=shown)]
-        if self._profile is not None:
+        if self.spectra:
             reports.append(
                 Spectrum(
                     stream=stream,

@@ -45,8 +45,7 @@ class Desk:
             reports = [_completed(report, run, job) for report in reports]
         if job.end:
             self._runs.pop(job.stream, None)
-        wanted = [report for report in reports if job.spectra or report.type != "spectrum"]
-        return Result([encode_report(report) for report in wanted], seconds * self._opened)
+        return Result([encode_report(report) for report in reports], seconds * self._opened)
 
     def _estimate(self, job: Job) -> list[Report]:
         for header, size in job.shed:
@@ -54,7 +53,9 @@ class Desk:
             self._estimator(job.stream, packet).shed(packet.frames)
         if job.parts:
             packet = _packet(*job.parts)
-            return self._estimator(job.stream, packet).push(packet.frames, hurry=job.hurry)
+            estimator = self._estimator(job.stream, packet)
+            estimator.spectra = job.spectra
+            return estimator.push(packet.frames, hurry=job.hurry)
         if job.end and (run := self._runs.get(job.stream)):
             return run.estimator.finish(job.end)
         return _bare_end(job)
