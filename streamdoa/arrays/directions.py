@@ -34,7 +34,7 @@ class Directions:
         # For x, y and z: their parts of the array's axes, and then of its front.
         self._frame = np.vstack([self._axes, front, np.zeros(3)])[:3].T.ravel().tolist()
         # A line that is not level has no azimuth, and reports the angle from its upper end.
-        self._upright = self.dimensions == 1 and abs(self._axes[0, 2]) > THIN
+        self.upright = self.dimensions == 1 and abs(self._axes[0, 2]) > THIN
         #: (sensors, dimensions), seconds: a wave from u reaches the sensors `leads @ u` early.
         self.leads: Floats = centred @ self._axes.T / speed
         precision = self.leads.var(axis=0)
@@ -75,7 +75,7 @@ class Directions:
 
     def _angles(self, u: list[float]) -> tuple[float, float]:
         """In plain floats: this runs several times for every track of every report."""
-        if self._upright:
+        if self.upright:
             return math.degrees(math.acos(min(max(u[0], -1.0), 1.0))), 0.0
         front = math.sqrt(max(1 - math.hypot(*u) ** 2, 0.0))
         p, q, r = [*u, front, 0.0][:3]
@@ -86,7 +86,7 @@ class Directions:
 
     def coordinates(self, azimuth: float, elevation: float = 0.0) -> Floats:
         """The inverse of `angles`."""
-        if self._upright:
+        if self.upright:
             return np.array([math.cos(math.radians(azimuth))])
         return self._axes @ towards(azimuth - self.rotation, elevation)
 

@@ -1,6 +1,8 @@
 """sbl-wide on a stream: a few sources off the grid, refitted to the window at each update."""
 
 import math
+from collections.abc import Iterable
+from dataclasses import replace
 from operator import sub, truediv
 from typing import NamedTuple
 
@@ -8,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Directions, Floats
+from streamdoa.estimator.echoes import could_be_echo
 from streamdoa.estimator.finder import Detection, Forecast
 from streamdoa.estimator.wideband_evidence import DIFFUSE, Judge
 from streamdoa.estimator.wideband_window import CellWindow
@@ -27,6 +30,7 @@ ITERATIONS = 3  # at most; from a warm start, one is usual
 SETTLED = 0.03  # beam widths: a mean step below this ends the iterations
 CROSSING_EFFORT = 3  # times as many and as fine: steps fall short where two sources pull together
 
+ECHO_DOUBT = 4.0  # times the evidence, so about as much as the source that it might echo has
 WIDEST_BEAM = 0.5
 RESOLUTION = 0.7  # of the beam width at the frequencies where two sources sound
 OVERLAP = 1.25  # tapered frames overlap in time and frequency, so this many cells count as one
@@ -58,7 +62,7 @@ class WidebandFinder:
         self._most = max(USUAL_SOURCES, settings.sources or 0)
         self._kept_strength = KEPT_STRENGTH / max(settings.sensitivity, 1)
         self._mean_inverse_spread = float(np.mean(self._window.spread**-2.0))
-        self._judge = Judge()
+        self._judge, self._directions = Judge(), directions
         self.clear()
 
     def clear(self) -> None:
@@ -109,7 +113,7 @@ class WidebandFinder:
             if strengths[k] > self._kept_strength and len(kept) < self._most:
                 found = self._describe(points[k], rows[k], strengths[k], sounding[k], diffuse)
                 if all(self._resolved(found, other) for other in kept.values()):
-                    kept[k] = found
+                    kept[k] = self._doubted(found, kept.values())
         self._sources = sources.only(list(kept))
         self.off_grid = {found: rows[k][fit.MASS] for k, found in kept.items()}
         return list(self.off_grid)
@@ -147,6 +151,12 @@ class WidebandFinder:
             width=width,
             sounding=sounding,
         )
+
+    def _doubted(self, found: Detection, stronger: Iterable[Detection]) -> Detection:
+        """`found`, weakened if it lies where a room would echo one of the `stronger`."""
+        if any(could_be_echo(found.direction, s.direction, self._directions) for s in stronger):
+            return replace(found, strength=found.strength / ECHO_DOUBT)
+        return found
 
     def _resolved(self, first: Detection, second: Detection) -> bool:
         gap = list(map(sub, first.direction, second.direction))
