@@ -32,8 +32,8 @@ class Detection:
 class Forecast:
     """What the tracker expects of the next update. A finder may aim its warm start by it."""
 
-    #: For detections of the last update, how far their sources will have moved.
-    shifts: Mapping[Detection, Floats] = field(default_factory=dict)
+    #: For the directions of the last update's detections, how far their sources will have moved.
+    shifts: Mapping[Direction, Floats] = field(default_factory=dict)
     crossing: bool = False  # whether two sources are passing each other
 
 

@@ -71,7 +71,7 @@ class Tracker:
         for target in self._targets:
             if target.motion.moving:  # sources that cross may share a detection, at their middle
                 sharing = [t.motion.velocity for t in self._targets if t.last is target.last]
-                shifts[target.last] = np.add.reduce(sharing) * (dt / len(sharing))
+                shifts[target.last.direction] = np.add.reduce(sharing) * (dt / len(sharing))
         return Forecast(shifts, crossing=bool(self._crossing))
 
     def update(self, detections: list[Detection], frames: float) -> list[Target]:

@@ -86,8 +86,8 @@ class WidebandFinder:
     ) -> list[Detection]:
         window, sources = self._window, self._sources
         for k, last in enumerate(self.off_grid):
-            if last in forecast.shifts:
-                sources.points[k] += forecast.shifts[last]
+            if last.direction in forecast.shifts:
+                sources.points[k] += forecast.shifts[last.direction]
         self._still_for = 0 if forecast.shifts else self._still_for + 1
         window.add(bins)
         if not hurry or window.updates % 2:

@@ -45,7 +45,8 @@ def test_the_forecast_shifts_a_moving_source_alone(tracker):
         moving, _ = detections = heard(15 * SECONDS * update), heard(200)
         tracker.update(list(detections), FRAMES)
     forecast = tracker.forecast(FRAMES)
-    assert list(forecast.shifts) == [moving]
+    assert list(forecast.shifts) == [moving.direction]
     expected = heard(15 * SECONDS * 40).direction
-    assert moving.direction + forecast.shifts[moving] == pytest.approx(expected, abs=0.003)
+    shift = forecast.shifts[moving.direction]
+    assert moving.direction + shift == pytest.approx(expected, abs=0.003)
     assert not forecast.crossing

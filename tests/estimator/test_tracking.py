@@ -171,3 +171,9 @@ def test_sensitivity_trades_weak_sources_for_caution():
 def test_the_number_of_sources_can_be_given():
     reports = follow(audio("30", "150 level=-33", "270 level=-33", seconds=2), sources=1)
     assert held(reports[8:], 30) == 1
+
+
+def test_a_hair_more_sensitivity_follows_a_moving_source_alike():
+    samples = audio("20 turn=15", seconds=3)
+    usual, keener = (follow(samples, sensitivity=s)[-1].tracks[0].azimuth for s in (1, 1.001))
+    assert keener == pytest.approx(usual, abs=1e-3)
