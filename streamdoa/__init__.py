@@ -8,14 +8,29 @@ if TYPE_CHECKING:
     from streamdoa.api.locate import locate
     from streamdoa.api.subscribe import subscribe, subscribe_async
     from streamdoa.errors import InputError, RunError
-    from streamdoa.messages import End, Report, Spectrum, Status, Track, Tracks
+    from streamdoa.messages import (
+        Audio,
+        End,
+        Event,
+        Position,
+        Positions,
+        Report,
+        Spectrum,
+        Status,
+        Track,
+        Tracks,
+    )
     from streamdoa.solvers.solution import Solution
     from streamdoa.solvers.solve import solve
 
 __all__ = [
+    "Audio",
     "End",
     "Estimator",
+    "Event",
     "InputError",
+    "Position",
+    "Positions",
     "Report",
     "RunError",
     "Solution",
@@ -35,7 +50,18 @@ _HOMES = {
     "api.locate": ("locate",),
     "api.subscribe": ("subscribe", "subscribe_async"),
     "errors": ("InputError", "RunError"),
-    "messages": ("End", "Report", "Spectrum", "Status", "Track", "Tracks"),
+    "messages": (
+        "Audio",
+        "End",
+        "Event",
+        "Position",
+        "Positions",
+        "Report",
+        "Spectrum",
+        "Status",
+        "Track",
+        "Tracks",
+    ),
     "solvers.solution": ("Solution",),
     "solvers.solve": ("solve",),
 }

@@ -1,7 +1,7 @@
 """Sizes that are checked before anything is allocated. All lie well above real use."""
 
 MIN_SENSORS = 2
-MAX_SENSORS = 64
+MAX_SENSORS = 256
 MAX_BINS = 2048
 MAX_GRID = 8192  # directions
 MAX_WINDOW = 1024  # snapshots

@@ -54,8 +54,7 @@ class Estimator:
         else:
             self._layout = _snapshot_layout(self._array, rate, frequencies, parsed)
         self._stft = Stft(self._layout) if frequencies is None else None
-        spectra = "spectrum" in self._types
-        self._estimator = StreamEstimator(stream, self._layout, parsed, spectra=spectra)
+        self._estimator = StreamEstimator(stream, self._layout, parsed, types=self._types)
         self._sample = 0
 
     def push(self, block: ArrayLike, *, utc: float | None = None) -> list[Report]:

@@ -13,7 +13,7 @@ from streamdoa.arrays.geometry import Array
 from streamdoa.arrays.load import load_array
 from streamdoa.errors import unknown
 from streamdoa.estimator.stream import StreamEstimator
-from streamdoa.messages import REPORT_TYPES, Report, Tracks
+from streamdoa.messages import REPORT_TYPES, Kind, Report, Tracks
 from streamdoa.producers.layout import plan_layout
 from streamdoa.producers.recording import Recording, open_recording, stream_name
 from streamdoa.producers.stft import frames_of
@@ -38,6 +38,10 @@ class Options(TypedDict, total=False):
     sources: int | None
     sensitivity: float
     ignore: Sequence[tuple[float, float]]
+    min_confidence: float
+    only: Sequence[Kind]
+    near: bool
+    event_gap: float | None
     raw: Encoding | None
     raw_rate: float | None
     raw_channels: int | None
@@ -81,8 +85,8 @@ def locate(
 
     def generate() -> Generator[Report | None, None, None]:
         with open_recording(names, checked) as recording:
-            name, spectra = stream or stream_name(names), "spectrum" in wanted
-            analysis = Analysis(recording, geometry, checked, name, spectra=spectra)
+            name = stream or stream_name(names)
+            analysis = Analysis(recording, geometry, checked, name, types=wanted)
             yield None
             yield from (report for report in analysis.reports() if report.type in wanted)
 
@@ -101,12 +105,12 @@ class Analysis:
         settings: AnalysisSettings,
         stream: str,
         *,
-        spectra: bool,
+        types: Collection[str],
     ) -> None:
         self._name = recording.name
         self._frames = frames_of(recording, array, settings)
         self._layout = plan_layout(array, recording.rate, settings)
-        self._estimator = StreamEstimator(stream, self._layout, settings, spectra=spectra)
+        self._estimator = StreamEstimator(stream, self._layout, settings, types=types)
 
     def reports(self, stop: threading.Event | None = None) -> Iterator[Report]:
         """All reports. They close with End, also where `stop` cuts them short."""

@@ -26,6 +26,8 @@ class Description(Settings):
     channels: tuple[StrictInt, ...] | None = None
     speed: StrictFloat = Field(SPEED_OF_SOUND, ge=SMALLEST)
     rotation: StrictFloat = 0.0
+    reference: tuple[StrictInt, ...] = ()
+    names: tuple[str, ...] = ()
 
 
 def make_array(values: Mapping[str, Any]) -> Array:
@@ -47,7 +49,9 @@ def make_array(values: Mapping[str, Any]) -> Array:
         raise InputError("`latlon` must have a row of latitude and longitude for each sensor")
     else:
         metres = east_north_up(np.array(as_points(given.latlon)) * (1, 1, scale))
-    array = Array(as_points(metres), given.speed, given.channels, given.rotation)
+    array = Array(
+        as_points(metres), given.speed, given.channels, given.rotation, given.reference, given.names
+    )
     if array.aperture < SMALLEST:
         raise InputError(f"the array is only {array.aperture:g} m across: check its units")
     return array

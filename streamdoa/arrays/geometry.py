@@ -24,6 +24,8 @@ class Array:
     speed: float = SPEED_OF_SOUND
     channels: tuple[int, ...] | None = None  # None: the input has just these sensors, in order
     rotation: float = 0.0  # degrees by which the array is mounted anticlockwise
+    reference: tuple[int, ...] = ()  # the channels that carry what the device is playing
+    names: tuple[str, ...] = ()  # each sensor's code in a station table, if it has one
 
     def __post_init__(self) -> None:
         sensors = len(self.positions)

@@ -9,11 +9,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from streamdoa.arrays.description import make_array, read_toml
+from streamdoa.arrays.files.importers import read_acoular, read_odas
+from streamdoa.arrays.files.table import read_table
 from streamdoa.arrays.geometry import Array, as_points
-from streamdoa.arrays.importers import read_acoular, read_odas
 from streamdoa.arrays.presets import find_preset, presets
 from streamdoa.arrays.shapes import SHAPES, make_shape
-from streamdoa.arrays.table import read_table
 from streamdoa.errors import InputError, unknown
 from streamdoa.text import read_text
 

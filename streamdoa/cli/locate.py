@@ -35,7 +35,7 @@ def _print_tracks(settings: LocateSettings) -> None:
     with ExitStack() as stack:
         recording = stack.enter_context(open_recording(settings.files, settings, stop))
         spectra = settings.spectrum or settings.plot is not None
-        analysis = Analysis(recording, array, settings, stream, spectra=spectra)
+        analysis = Analysis(recording, array, settings, stream, types=("spectrum",) * spectra)
         sinks: list[Sink] = []
         if settings.plot:
             from streamdoa.sinks.plot import Plot

@@ -55,6 +55,9 @@ class Finder(Protocol):
     def noise(self) -> Floats:
         """(N,): each sensor's noise power in the newest frames, summed over the bins."""
 
+    def levels(self) -> NDArray[np.float32]:
+        """(T, N, F): the level round each of the newest cells, as `Update.noise` gives it."""
+
     def update(
         self, bins: NDArray[np.complex64], forecast: Forecast, *, hurry: bool
     ) -> list[Detection]:

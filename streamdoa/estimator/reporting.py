@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from streamdoa.arrays.directions import Directions, Floats
 from streamdoa.arrays.grid import Grid
 from streamdoa.estimator.finder import Detection
-from streamdoa.estimator.health import FLOOR_DB
-from streamdoa.estimator.tracker import Target
+from streamdoa.estimator.health.sensors import FLOOR_DB
+from streamdoa.estimator.tracking.tracker import Target
 from streamdoa.messages import Track
 
 DECIMALS = 4  # of a degree: finer than sigma is at any SNR

@@ -2,23 +2,40 @@
 
 import math
 from collections import Counter
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import cached_property
+from importlib import import_module
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Directions
+from streamdoa.arrays.responses import response_of
 from streamdoa.estimator.finder import Detection, Finder
-from streamdoa.estimator.health import SensorHealth
+from streamdoa.estimator.health.sensors import SensorHealth
 from streamdoa.estimator.reporting import AzimuthProfile, describe, in_sector
-from streamdoa.estimator.tracker import Tracker
-from streamdoa.messages import End, Frames, Layout, Point, Report, Spectrum, Status, Tracks
+from streamdoa.estimator.tracking.tracker import Tracker
+from streamdoa.estimator.update import Source, Stage, Update
+from streamdoa.messages import (
+    End,
+    Event,
+    Frames,
+    Layout,
+    Point,
+    Report,
+    Spectrum,
+    Status,
+    Track,
+    Tracks,
+)
 from streamdoa.settings.estimator import EstimatorSettings, Method
 
 WIDE_BINS = 8  # sbl-wide learns a sensor's noise from its bins, and needs at least this many
 OVERHEAD = math.radians(4)  # from a flat array's normal
 STATUS_SECONDS = 1.0
+# What makes each type of report that is worked out, and loaded, only for those who want it.
+STAGES = {"audio": ("audio", "Separator"), "event": ("events", "EventFinder")}
 MAX_WARNINGS = 8  # in one status; its counts stay exact
 
 
@@ -26,15 +43,22 @@ class StreamEstimator:
     """Reports depend on the frames alone, not on how they are grouped or when they come."""
 
     def __init__(
-        self, stream: str, layout: Layout, settings: EstimatorSettings, *, spectra: bool = True
+        self,
+        stream: str,
+        layout: Layout,
+        settings: EstimatorSettings,
+        *,
+        types: Collection[str] = ("spectrum",),
     ) -> None:
         self._stream, self._layout, self._settings = stream, layout, settings
-        self._directions = Directions(layout.positions, layout.speed, layout.rotation)
+        self._response = response_of(layout, near=settings.near)
+        self._directions = self._response.directions
         wide = len(layout.frequencies) >= WIDE_BINS
         automatic: Method = "sbl-wide" if wide else "sbl-robust"
         self.method = automatic if settings.method == "auto" else settings.method
         self._finder = _make_finder(self.method, layout, self._directions, settings)
-        self.spectra = spectra  # whether updates report γ; it may change at any time
+        #: Spectra, events and audio are worked out only while they are among these.
+        self.types = types
         self._group = layout.frames_per_update
         self._tracker = Tracker(layout, settings)
         self._health = SensorHealth(layout)
@@ -42,6 +66,8 @@ class StreamEstimator:
         self._next: int | None = None  # the `sample` that should come next
         self._updated: int | None = None  # the `sample` that followed the last update
         self._origin: float | None = None  # Unix time of sample 0
+        self._stages: dict[str, Stage] = {}
+        self._samples: list[tuple[NDArray[np.float32], int]] = []
         self._time = 0.0
         self._status_due = STATUS_SECONDS
         self._seq = 0
@@ -51,7 +77,12 @@ class StreamEstimator:
     def push(self, frames: Frames, *, hurry: bool = False) -> list[Report]:
         """The reports that `frames` bring about. With `hurry`, updates do fewer iterations."""
         bins = self._admit(frames)
+        for warning in frames.warnings:
+            self._warn(warning)
         self._counts["frames"] += len(bins)
+        if frames.samples is not None and len(bins):
+            end = frames.next_sample - self._layout.hop + self._layout.frame_length
+            self._samples.append((frames.samples, end))
         if self._pending is not None:
             bins = np.concatenate([self._pending, bins])
         reports: list[Report] = []
@@ -76,6 +107,8 @@ class StreamEstimator:
             utc=self._utc(),
             method=self.method,
             shape=self._directions.shape,
+            upright=bool(self._directions.upright),
+            band=(self._layout.frequencies[0], self._layout.frequencies[-1]),
             positions=_turned(self._layout.positions, self._layout.rotation),
             channels=self._layout.channels,
             noise_db=self._health.noise_db,
@@ -95,6 +128,8 @@ class StreamEstimator:
         if self._pending is not None and self._next is not None:
             reports += self._update(self._pending, self._next, hurry=False)
             self._pending = None
+        for stage in self._stages.values():
+            reports += self._admitted(stage.finish())
         status = self.status()
         end = End(
             stream=self._stream,
@@ -143,10 +178,10 @@ class StreamEstimator:
         self._health.observe(bins, self._finder)
         targets = self._tracker.update(self._wanted(detections), elapsed)
         tracks = [describe(target, self._directions) for target in targets]
-        shown = tuple(track for track in tracks if not self._ignored(track.azimuth))
+        shown = tuple(track for track in tracks if self._shows(track))
 
         reports: list[Report] = [Tracks(stream=stream, seq=seq, time=time, utc=utc, tracks=shown)]
-        if self.spectra:
+        if "spectrum" in self.types:
             reports.append(
                 Spectrum(
                     stream=stream,
@@ -158,10 +193,41 @@ class StreamEstimator:
                     gamma=self._profile(self._finder.gamma, self._finder.off_grid),
                 )
             )
+        samples, self._samples = tuple(self._samples), []
+        if stages := self._wanted_stages():
+            points = (np.array(target.motion.direction()) for target in targets)
+            update = Update(
+                sample=after - len(bins) * layout.hop,
+                origin=self._origin,
+                bins=bins,
+                signs=self._health.signs,
+                samples=samples,
+                sources=tuple(map(Source, tracks, points)),
+                noise=self._finder.levels,
+            )
+            reports += self._admitted(report for stage in stages for report in stage.push(update))
         if time >= self._status_due:
             self._status_due = (time // STATUS_SECONDS + 1) * STATUS_SECONDS
             reports.append(self.status())
         return reports
+
+    def _wanted_stages(self) -> list[Stage]:
+        for kind, (package, name) in STAGES.items():
+            if kind not in self.types:
+                self._stages.pop(kind, None)
+            elif kind not in self._stages:
+                make = getattr(import_module(f"streamdoa.estimator.{package}"), name)
+                self._stages[kind] = make(
+                    self._stream, self._layout, self._response, self._settings
+                )
+        return list(self._stages.values())
+
+    def _admitted(self, reports: Iterable[Report]) -> list[Report]:
+        return [r for r in reports if not isinstance(r, Event) or self._shows(r)]
+
+    def _shows(self, source: Track | Event) -> bool:
+        admitted = self._settings.admits(source.confidence, source.kind)
+        return admitted and not self._ignored(source.azimuth)
 
     def _wanted(self, detections: list[Detection]) -> list[Detection]:
         if self._directions.dimensions == 2:
@@ -189,10 +255,10 @@ def _make_finder(
 ) -> Finder:
     """Imported here, so that a stream loads only its own method's kernels."""
     if method == "sbl-wide":
-        from streamdoa.estimator.wideband import WidebandFinder
+        from streamdoa.estimator.wideband.finder import WidebandFinder
 
         return WidebandFinder(layout, directions, settings)
-    from streamdoa.estimator.narrowband import NarrowbandFinder
+    from streamdoa.estimator.narrowband.finder import NarrowbandFinder
 
     return NarrowbandFinder(layout, directions, settings, method)
 

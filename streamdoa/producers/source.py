@@ -15,6 +15,7 @@ class Block:
     samples: NDArray[np.float32]  # (samples, channels), finite; full scale is 1
     sample: int  # the first one, counted from the start of the stream
     utc: float | None = None  # Unix time of `sample`
+    warnings: tuple[str, ...] = ()  # what the source found wrong, for the next status
 
 
 class Source(Protocol):

@@ -21,7 +21,22 @@ Method = Literal[
 ]
 
 
-class EstimatorSettings(Settings):
+class FilterSettings(Settings):
+    """Which tracks and events are reported. An estimator applies it, and so can a subscriber."""
+
+    min_confidence: float = setting(
+        0.0, "Report only what is at least this sure, from 0 to 1.", unit="P", ge=0, le=1
+    )
+    only: list[Literal["speech", "steady", "other"]] = setting(
+        [], "Report only this kind of sound. May be repeated.", unit="KIND"
+    )
+
+    def admits(self, confidence: float | None, kind: str | None) -> bool:
+        sure = confidence is None or confidence >= self.min_confidence
+        return sure and (not self.only or kind is None or kind in self.only)
+
+
+class EstimatorSettings(FilterSettings):
     method: Method = setting(
         "auto", "The estimator. auto is sbl-wide, or sbl-robust for a narrow band."
     )
@@ -40,4 +55,12 @@ class EstimatorSettings(Settings):
         [],
         "Report nothing between these azimuths, going anticlockwise. May be repeated.",
         unit="FROM TO",
+    )
+    near: bool = setting(False, "Also give each source's range, where its wavefront is curved.")
+    event_gap: float | None = setting(
+        None,
+        "A silence this long ends an event. By default it suits the kind of sound.",
+        unit="SECONDS",
+        ge=0,
+        le=86400,
     )

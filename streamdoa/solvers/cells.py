@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdoa.solvers.jit import inline, kernel
+from streamdoa.solvers.kernels.jit import inline, kernel
 from streamdoa.solvers.plain import Complexes, Reals
 
 Floats = NDArray[np.float64]

@@ -10,7 +10,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdoa.solvers import cells, kernels, plain
+from streamdoa.solvers import cells, plain
+from streamdoa.solvers.kernels import covariance as kernels
 from streamdoa.solvers.lanes import WIDTH, aligned, pack
 from streamdoa.solvers.plain import Complexes, Reals, power
 

@@ -103,6 +103,7 @@ def encode_frames(
     """`frames` as one message, or as several if it is large. A `clock` marks them as live."""
     layout = frames.layout
     fields = {name: getattr(layout, name) for name in layout.__dataclass_fields__}
+    del fields["response"]
     fields |= {"live": clock is not None, "clock": clock}
     most = min(limits.MAX_FRAMES_PER_MESSAGE, limits.MAX_MESSAGE_BYTES // _frame_bytes(layout))
     messages = []

@@ -61,7 +61,7 @@ def test_bare_positions_and_arrays_pass_through():
     [
         ("ring:8", "ring:N:RADIUS"),
         ("ring:8:-1", "ring:N:RADIUS"),
-        ("line:1000000000:0.1", "2 to 64 sensors"),
+        ("line:1000000000:0.1", "2 to 256 sensors"),
         ("rnig:8:0.05", "ring:N:RADIUS"),
         ("respeaker-usb4", "did you mean 'respeaker-usb-4'"),
         ("absent.toml", "cannot read absent.toml"),

@@ -4,7 +4,7 @@ import numpy as np
 import pyroomacoustics as pra
 
 from streamdoa.arrays.load import load_array
-from streamdoa.estimator import wideband
+from streamdoa.estimator.wideband import finder as wideband
 from tests.scenes import RATE, follow
 from tests.support import apart
 

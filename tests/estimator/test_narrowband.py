@@ -11,7 +11,7 @@ import pytest
 from streamdoa import Estimator, InputError
 from streamdoa.arrays.directions import Directions
 from streamdoa.estimator.finder import Forecast
-from streamdoa.estimator.narrowband import NarrowbandFinder
+from streamdoa.estimator.narrowband.finder import NarrowbandFinder
 from streamdoa.limits import MAX_STREAM_BYTES
 from streamdoa.producers.synth import synth_frames
 from streamdoa.settings.estimator import EstimatorSettings
@@ -208,7 +208,8 @@ def test_auto_tracks_snapshots_with_sbl_robust():
 def test_warm_up_loads_just_the_kernels_that_a_stream_uses():
     script = """
 from streamdoa.estimator.warm_up import warm_up
-from streamdoa.solvers import cells, kernels
+from streamdoa.solvers import cells
+from streamdoa.solvers.kernels import covariance as kernels
 from tests.estimator.test_narrowband import TWO, Run
 def loaded():
     print([len(k.signatures) for k in (kernels.covariance, kernels.invert, kernels.beam_power)])

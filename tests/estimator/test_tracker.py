@@ -7,7 +7,7 @@ import pytest
 
 from streamdoa.arrays.load import load_array
 from streamdoa.estimator.finder import Detection
-from streamdoa.estimator.tracker import Tracker
+from streamdoa.estimator.tracking.tracker import Tracker
 from streamdoa.producers.layout import plan_layout
 from streamdoa.settings.estimator import EstimatorSettings
 from streamdoa.settings.frames import FrameSettings

@@ -41,7 +41,7 @@ def test_json_lines_hold_each_report_and_spectra_only_on_request():
     reports = [tracks(0, track(40.25)), spectrum(0, {40: 1}), status(), End(stream="desk")]
     usual = [json.loads(line) for line in printed(reports, format="jsonl").splitlines()]
     assert [report["type"] for report in usual] == ["tracks", "status", "end"]
-    assert usual[0] == reports[0].as_dict()
+    assert usual[0] == json.loads(json.dumps(reports[0].as_dict()))
     second = printed(reports, format="jsonl", spectrum=True).splitlines()[1]
     assert tuple(json.loads(second)["gamma"]) == reports[1].gamma
 

@@ -57,7 +57,9 @@ def test_the_largest_array_is_sent_in_messages_that_fit():
         frequencies=tuple(1.0 + k for k in range(limits.MAX_BINS)),
     )
     frames = Frames(layout, 0, np.ones((9, limits.MAX_SENSORS, limits.MAX_BINS), np.complex64))
-    assert [len(decode(each).frames.bins) for each in encode_frames(frames, "s", "r")] == [8, 1]
+    assert [len(decode(each).frames.bins) for each in encode_frames(frames, "s", "r")] == [
+        2
+    ] * 4 + [1]
 
 
 def decodes_or_is_refused(parts):
@@ -109,7 +111,7 @@ def test_a_damaged_header_is_read_or_refused(place, inserted, removed):
         (altered(GOOD, sample=-1), "sample"),
         (altered(GOOD, frequencies=[2, 1]), "rise"),
         (altered(GOOD, frequencies=list(range(1, 2050))), "frequencies"),
-        (altered(GOOD, positions=[[x, 0, 0] for x in range(65)]), "positions"),
+        (altered(GOOD, positions=[[x, 0, 0] for x in range(257)]), "positions"),
         (altered(GOOD, positions=[[0, 0, 0]] * 4), "both at"),
         (altered(GOOD, channels=[0, 1]), "channels"),
     ],

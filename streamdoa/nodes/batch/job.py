@@ -66,8 +66,8 @@ class Job:
     def _write(self) -> None:
         files, settings, receipt = [self.recording], self.settings, self.receipt()
         with open_recording(files, settings) as recording:
-            stream, spectra = stream_name(files), settings.spectrum
-            analysis = Analysis(recording, self.array, settings, stream, spectra=spectra)
+            stream, types = stream_name(files), ("spectrum",) * settings.spectrum
+            analysis = Analysis(recording, self.array, settings, stream, types=types)
             with (
                 self.results.writing(self.result, receipt) as file,
                 open_output(settings, file, live=False) as sink,

@@ -54,7 +54,7 @@ class Desk:
         if job.parts:
             packet = _packet(*job.parts)
             estimator = self._estimator(job.stream, packet)
-            estimator.spectra = job.spectra
+            estimator.types = ("spectrum",) * job.spectra
             return estimator.push(packet.frames, hurry=job.hurry)
         if job.end and (run := self._runs.get(job.stream)):
             return run.estimator.finish(job.end)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy import float32 as f32
 from numpy.typing import NDArray
 
-from streamdoa.solvers.jit import kernel
+from streamdoa.solvers.kernels.jit import kernel
 from streamdoa.solvers.wide.fastmath import F32, log2, phasor
 from streamdoa.solvers.wide.levels import Levels
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy import float32 as f32
 from numpy.typing import NDArray
 
-from streamdoa.solvers.jit import inline
+from streamdoa.solvers.kernels.jit import inline
 
 F32 = NDArray[np.float32]
 F64 = NDArray[np.float64]

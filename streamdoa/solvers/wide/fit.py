@@ -6,7 +6,7 @@ A window is `z` (U, 3, N, C) and `facts` (U, FACTS, C), for U updates.
 import numpy as np
 from numpy import float32 as f32
 
-from streamdoa.solvers.jit import kernel, stage
+from streamdoa.solvers.kernels.jit import kernel, stage
 from streamdoa.solvers.wide import cells
 from streamdoa.solvers.wide.cells import BETA, FREQUENCY, IM, LIVE, NULLS, RE, WEIGHT
 from streamdoa.solvers.wide.fastmath import F32, F64, log2

@@ -10,7 +10,7 @@ import numpy as np
 from numpy import float32 as f32
 from numpy.typing import NDArray
 
-from streamdoa.solvers.jit import kernel
+from streamdoa.solvers.kernels.jit import kernel
 from streamdoa.solvers.wide.fastmath import F32, F64, exp2, log2
 
 BAND_BINS = 58  # share one level: enough to find it within 1 dB, few enough to follow wind's slope

@@ -14,7 +14,7 @@ Its last row is the log₂ of the factor by which each cell's likelihoods were d
 import numpy as np
 from numpy import float32 as f32
 
-from streamdoa.solvers.jit import inline, kernel, stage
+from streamdoa.solvers.kernels.jit import inline, kernel, stage
 from streamdoa.solvers.wide.cells import BETA, FREQUENCY, GAIN, IM, LIVE, NULLS, RE, WHITE
 from streamdoa.solvers.wide.fastmath import F32, F64, exp2, log2, phasor
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import float32 as f32
 
-from streamdoa.solvers.jit import kernel, stage
+from streamdoa.solvers.kernels.jit import kernel, stage
 from streamdoa.solvers.wide import fit
 from streamdoa.solvers.wide.fastmath import F32, F64
 

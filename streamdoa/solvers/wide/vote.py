@@ -4,7 +4,7 @@ import numpy as np
 from numpy import float32 as f32
 from numpy.typing import NDArray
 
-from streamdoa.solvers.jit import kernel
+from streamdoa.solvers.kernels.jit import kernel
 from streamdoa.solvers.wide.cells import BETA, FREQUENCY, GAIN, IM, LIVE, RE, WEIGHT
 from streamdoa.solvers.wide.fastmath import F32, F64, exp2, phasor
 from streamdoa.solvers.wide.model import alone, mix

@@ -6,7 +6,7 @@ F bins, N sensors, L snapshots, M directions. A dictionary is packed: (F, N, blo
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdoa.solvers.jit import inline, kernel
+from streamdoa.solvers.kernels.jit import inline, kernel
 from streamdoa.solvers.lanes import (
     LINE,
     WIDTH,

@@ -22,7 +22,7 @@ class Polarity:
         quarter = layout.speed / np.array(layout.frequencies[:BINS]) / 4
         self._close = (apart > 0) & (apart < quarter[:, None, None])  # (bins, N, N)
         self._cosines, self._looks = np.zeros(apart.shape), np.zeros(apart.shape)
-        self._signs = np.ones(len(positions), np.float32)
+        self.signs = np.ones(len(positions), np.float32)
         self.inverted: tuple[int, ...] = ()  # sensors, not channels
 
     def observe(self, bins: NDArray[np.complex64]) -> None:
@@ -32,13 +32,13 @@ class Polarity:
         self._cosines = MEMORY * self._cosines + (cosines * self._close).sum(axis=0)
         self._looks = MEMORY * self._looks + len(bins) * self._close.sum(axis=0)
         looks = np.maximum(self._looks.sum(axis=1), 1)
-        agreement = self._signs * (self._cosines @ self._signs) / looks
+        agreement = self.signs * (self._cosines @ self.signs) / looks
         worst = int(np.argmin(agreement))
         if agreement[worst] < min(OPPOSED, -STANDARD_ERRORS / np.sqrt(2 * looks[worst])):
-            self._signs[worst] *= -1
-            if self._signs.sum() < 0:  # only differences show, so blame the fewer
-                self._signs *= -1
-            self.inverted = tuple(np.flatnonzero(self._signs < 0).tolist())
+            self.signs[worst] *= -1
+            if self.signs.sum() < 0:  # only differences show, so blame the fewer
+                self.signs *= -1
+            self.inverted = tuple(np.flatnonzero(self.signs < 0).tolist())
 
     def corrected(self, bins: NDArray[np.complex64]) -> NDArray[np.complex64]:
-        return bins * self._signs[:, None] if self.inverted else bins
+        return bins * self.signs[:, None] if self.inverted else bins

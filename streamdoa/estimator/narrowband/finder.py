@@ -10,8 +10,8 @@ from streamdoa.arrays.directions import Directions, Floats
 from streamdoa.arrays.grid import Grid, make_grid
 from streamdoa.errors import InputError
 from streamdoa.estimator.finder import Detection, Forecast
-from streamdoa.estimator.narrowband_manifold import WIDEST_BEAM, ArrayManifold
-from streamdoa.estimator.narrowband_window import Window
+from streamdoa.estimator.narrowband.manifold import WIDEST_BEAM, ArrayManifold
+from streamdoa.estimator.narrowband.window import Window
 from streamdoa.limits import MAX_GRID, MAX_STREAM_BYTES, MIN_SENSORS
 from streamdoa.messages import Layout
 from streamdoa.settings.estimator import EstimatorSettings
@@ -72,11 +72,16 @@ class NarrowbandFinder:
         self._window.clear()
         self._forget()
 
+    def levels(self) -> NDArray[np.float32]:
+        level = (self.noise / self._shape[2]).clip(1e-30, 1e30).astype(np.float32)
+        return np.broadcast_to(level[:, None], self._shape)
+
     def update(
         self, bins: NDArray[np.complex64], forecast: Forecast, *, hurry: bool
     ) -> list[Detection]:
         """This needs no `forecast`: its warm start is blurred, and so covers movement."""
         self._window.slide(bins)
+        self._shape = bins.shape
         fresh = min(len(bins), self._settings.window)
         self.noise = self._window.power[..., -fresh:].mean(axis=2).sum(axis=0)
         live = self._window.live_sensors()

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Directions, Floats
-from streamdoa.estimator.echoes import could_be_echo
 from streamdoa.estimator.finder import Detection, Forecast
-from streamdoa.estimator.wideband_evidence import DIFFUSE, Judge
-from streamdoa.estimator.wideband_window import CellWindow
+from streamdoa.estimator.wideband.echoes import could_be_echo
+from streamdoa.estimator.wideband.evidence import DIFFUSE, Judge
+from streamdoa.estimator.wideband.window import CellWindow
 from streamdoa.messages import Layout
 from streamdoa.settings.estimator import EstimatorSettings
 from streamdoa.solvers.wide import cells, fit
@@ -80,6 +80,9 @@ class WidebandFinder:
     @property
     def noise(self) -> Floats:
         return self._window.noise(self._sources.points)
+
+    def levels(self) -> F32:
+        return self._window.levels()
 
     def update(
         self, bins: NDArray[np.complex64], forecast: Forecast, *, hurry: bool

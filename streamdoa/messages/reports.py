@@ -1,54 +1,10 @@
-"""What flows through the pipeline: frames towards an estimator, reports away from it."""
-
-from __future__ import annotations
+"""What an estimator says at each update, and about itself."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
-from streamdoa.limits import MAX_FRAMES_PER_MESSAGE
-
-if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
-
-VERSION = 1
-UPDATES_PER_SECOND = 15  # at least, where frames come that fast: smooth to the eye and to a servo
-
-Point = tuple[float, float, float]
-
-
-@dataclass(frozen=True, slots=True)
-class Layout:
-    """What a stream's bins mean: all that an estimator needs to know about the array."""
-
-    positions: tuple[Point, ...]  # metres, one for each sensor
-    channels: tuple[int, ...]  # each sensor's input channel, by which messages name it
-    speed: float  # metres a second
-    rotation: float  # degrees added to every azimuth
-    frequencies: tuple[float, ...]  # hertz, rising, one for each bin
-    rate: float  # samples a second
-    frame_length: int  # samples; 1 for ready-made snapshots
-    hop: int  # samples from one frame to the next
-
-    @property
-    def frames_per_update(self) -> int:
-        frames = int(self.rate / (self.hop * UPDATES_PER_SECOND))
-        return min(max(frames, 1), MAX_FRAMES_PER_MESSAGE)
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Frames:
-    """Consecutive frames of one stream. A jump in `sample` marks a gap."""
-
-    layout: Layout
-    sample: int  # the first sample of the first frame, counted from the start of the stream
-    bins: NDArray[np.complex64]  # (frames, sensors, bins); |bins|² sums to a sensor's mean square
-    utc: float | None = None  # Unix time of `sample`
-
-    @property
-    def next_sample(self) -> int:
-        """The `sample` of the frames that follow these without a gap."""
-        return self.sample + len(self.bins) * self.layout.hop
+from streamdoa.messages.base import Report, fields_of
+from streamdoa.messages.frames import Point
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -57,23 +13,20 @@ class Track:
 
     id: int
     azimuth: float  # degrees
-    elevation: float | None  # degrees; None for a line
+    elevation: float | None  # degrees; None for a level line
     sigma: float  # standard error of the azimuth, degrees
     sigma_elevation: float | None = None
     power_db: float  # at a sensor, within the band, relative to a mean square of 1
     active: bool  # False while the track coasts through a pause
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Report:
-    """What every report has. `type` names the subclass."""
-
-    type: ClassVar[str]
-    stream: str  # empty in the status of the estimator itself
-
-    def as_dict(self) -> dict[str, Any]:
-        """The report as it is sent and printed."""
-        return {"v": VERSION, "type": self.type, **_fields(self)}
+    # The rest are None in reports from an estimator that does not measure them.
+    confidence: float | None = None  # the probability that a real source is within 10° of it
+    snr_db: float | None = None  # the source over the noise, in the band
+    kind: str | None = None  # "speech", "steady" or "other"
+    range: float | None = None  # metres from the array's centre; with `near`, where it can tell
+    sigma_range: float | None = None
+    # What it sounded like in this update: its level in each of `Status.signature_hz`'s bands, in
+    # whole decibels on the scale of `power_db`. Empty while it is silent.
+    signature: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -87,7 +40,7 @@ class Tracks(Report):
     tracks: tuple[Track, ...]
 
     def as_dict(self) -> dict[str, Any]:
-        return {**Report.as_dict(self), "tracks": [_fields(track) for track in self.tracks]}
+        return {**Report.as_dict(self), "tracks": [fields_of(track) for track in self.tracks]}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -112,6 +65,10 @@ class Status(Report):
     utc: float | None = None
     method: str | None = None
     shape: str | None = None  # "line", "flat" or "3d"
+    upright: bool = False  # a line that is not level: it gives an elevation and no bearing
+    band: tuple[float, float] | None = None  # hertz: the lowest and highest bin in use
+    signature_hz: tuple[float, ...] = ()  # the edges of the bands of `Track.signature`
+    audio: bool = False  # whether subscribers can have this stream's audio
     positions: tuple[Point, ...] = ()  # metres, turned by the mounting rotation
     channels: tuple[int, ...] = ()
     noise_db: tuple[float, ...] = ()  # each sensor's noise, on the scale of `Track.power_db`
@@ -137,12 +94,3 @@ class End(Report):
     frames: int = 0  # used
     dropped: int = 0  # frames that never arrived
     reason: str = "finished"  # or "expired": its producer fell silent; or "refused"
-
-
-REPORT_TYPES: dict[str, type[Report]] = {
-    kind.type: kind for kind in (Tracks, Spectrum, Status, End)
-}
-
-
-def _fields(message: Report | Track) -> dict[str, Any]:
-    return {name: getattr(message, name) for name in message.__dataclass_fields__}

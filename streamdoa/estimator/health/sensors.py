@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats, dimensions_of
 from streamdoa.estimator.finder import Finder
-from streamdoa.estimator.polarity import Polarity
+from streamdoa.estimator.health.polarity import Polarity
 from streamdoa.messages import Layout
 
 # Decibels from the typical sensor. Sound ones differ by up to 8 dB in gain.
@@ -30,6 +30,10 @@ class SensorHealth:
         self._unreported = 0  # looks
         self.noise_db: tuple[float, ...] = ()
         self.bad: tuple[int, ...] = ()
+
+    @property
+    def signs(self) -> NDArray[np.float32]:
+        return self._polarity.signs
 
     def mended(self, bins: NDArray[np.complex64]) -> NDArray[np.complex64]:
         """`bins` with the sign of inverted sensors turned."""

@@ -7,7 +7,7 @@ from itertools import combinations, count
 import numpy as np
 
 from streamdoa.estimator.finder import Detection, Forecast
-from streamdoa.estimator.motion import Motion
+from streamdoa.estimator.tracking.motion import Motion
 from streamdoa.messages import Layout
 from streamdoa.settings.estimator import EstimatorSettings
 

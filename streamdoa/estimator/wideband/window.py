@@ -113,6 +113,10 @@ class CellWindow:
         points, around = self.grid.points, self.grid.neighbours
         return np.asarray(points[free_peak(self.votes, around, points, known, self.beam_width)])
 
+    def levels(self) -> F32:
+        by_band = self._levels.noise.transpose(0, 2, 1).astype(float) * self._levels.unit
+        return np.repeat(by_band.clip(1e-30, 1e30).astype(f32), np.diff(self._follower.edges), 2)
+
     def noise(self, points: Floats) -> Floats:
         """Each sensor's power in the newest update, less that of sources at `points`."""
         live, count = ~self._levels.dead, len(self._frequencies)

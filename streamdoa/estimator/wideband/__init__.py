@@ -1,0 +1,1 @@
+"""sbl-wide on a stream."""
