@@ -26,10 +26,18 @@ def read_text(path: Path) -> str:
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"{path} is over {MAX_TEXT_BYTES >> 20} MiB: is it the right file?")
     try:
+        return decode(data)
+    except InputError as error:
+        raise InputError(f"{path}, {error}") from error
+
+
+def decode(data: bytes) -> str:
+    """Text in any Unicode encoding, with any line ends."""
+    try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not Unicode text; save it as UTF-8") from error
+        raise InputError(f"line {line}: not Unicode text; save it as UTF-8") from error
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

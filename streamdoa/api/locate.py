@@ -3,7 +3,7 @@
 import logging
 import os
 import threading
-from collections.abc import Collection, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TypedDict, Unpack, cast, overload
 
@@ -15,7 +15,8 @@ from streamdoa.errors import unknown
 from streamdoa.estimator.stream import StreamEstimator
 from streamdoa.messages import REPORT_TYPES, Kind, Report, Tracks
 from streamdoa.producers.layout import plan_layout
-from streamdoa.producers.recording import Recording, open_recording, stream_name
+from streamdoa.producers.recording import open_recording, stream_name
+from streamdoa.producers.source import Source
 from streamdoa.producers.stft import frames_of
 from streamdoa.settings.estimator import Method
 from streamdoa.settings.locate import AnalysisSettings
@@ -50,12 +51,16 @@ class Options(TypedDict, total=False):
 
 @overload
 def locate(
-    files: Files, array: Geometry, *, stream: str | None = None, **settings: Unpack[Options]
+    files: Files,
+    array: Geometry | None = None,
+    *,
+    stream: str | None = None,
+    **settings: Unpack[Options],
 ) -> Generator[Tracks, None, None]: ...
 @overload
 def locate(
     files: Files,
-    array: Geometry,
+    array: Geometry | None = None,
     *,
     stream: str | None = None,
     types: Collection[str],
@@ -63,7 +68,7 @@ def locate(
 ) -> Generator[Report, None, None]: ...
 def locate(
     files: Files,
-    array: Geometry,
+    array: Geometry | None = None,
     *,
     stream: str | None = None,
     types: Collection[str] = ("tracks",),
@@ -81,12 +86,15 @@ def locate(
     wanted = {types} if isinstance(types, str) else set(types)
     for kind in wanted - REPORT_TYPES.keys():
         raise unknown("report type", kind, REPORT_TYPES)
-    checked, geometry = AnalysisSettings.parse(settings), load_array(array)
+    checked = AnalysisSettings.parse(settings)
+    geometry = None if array is None else load_array(array)
 
     def generate() -> Generator[Report | None, None, None]:
-        with open_recording(names, checked) as recording:
+        with open_recording(names, checked, array=geometry) as recording:
             name = stream or stream_name(names)
-            analysis = Analysis(recording, geometry, checked, name, types=wanted)
+            analysis = Analysis(
+                recording, recording.array, checked, name, types=wanted, warn=log.warning
+            )
             yield None
             yield from (report for report in analysis.reports() if report.type in wanted)
 
@@ -96,19 +104,23 @@ def locate(
 
 
 class Analysis:
-    """One pass over a recording. Settings that do not fit it are refused before the pass."""
+    """One pass over a recording. Settings that do not fit it are refused before the pass.
+
+    What is wrong with the recording goes into `status`, and also to `warn`.
+    """
 
     def __init__(
         self,
-        recording: Recording,
+        recording: Source,
         array: Array,
         settings: AnalysisSettings,
         stream: str,
         *,
         types: Collection[str],
+        warn: Callable[[str], None] | None = None,
     ) -> None:
-        self._name = recording.name
-        self._frames = frames_of(recording, array, settings)
+        self._name, self._warn = recording.name, warn
+        self._frames = frames_of(recording, array, settings, samples="audio" in types)
         self._layout = plan_layout(array, recording.rate, settings)
         self._estimator = StreamEstimator(stream, self._layout, settings, types=types)
 
@@ -118,7 +130,10 @@ class Analysis:
         for frames in self._frames:
             if stop.is_set():
                 break
-            empty = False
+            empty = empty and not len(frames.bins)
+            if self._warn:
+                for warning in frames.warnings:
+                    self._warn(warning)
             yield from self._estimator.push(frames)
         if empty and not stop.is_set():
             frame = self._layout.frame_length / self._layout.rate

@@ -31,6 +31,9 @@ def without_gaps(blocks: Iterable[Block], recording: Path, rate: float) -> Itera
     """The `blocks` of `recording`, less the silence that stands for its gaps."""
     gaps = deque(_read_gaps(gaps_path(recording), rate))
     for block in blocks:
+        if not gaps:
+            yield block
+            continue
         first, kept = block.sample, 0
         while gaps and gaps[0][0] < first + len(block.samples):
             start, end = (max(edge - first, kept) for edge in gaps[0])

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamdoa.arrays.geometry import Array
 from streamdoa.messages import Frames, Layout
@@ -15,11 +16,11 @@ class Stft:
     """Turns blocks of any size into frames, one update's worth at a time.
 
     Frames are always transformed in the same groups, so the bins are the same to the last bit
-    however the samples were cut into blocks.
+    however the samples were cut into blocks. While `samples` is set, they carry their samples.
     """
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
+    def __init__(self, layout: Layout, *, samples: bool = False) -> None:
+        self.layout, self.samples = layout, samples
         length = layout.frame_length
         hann = np.hanning(length + 1)[:-1]
         self._taper = (hann * np.sqrt(2 * length / np.sum(hann**2))).astype(np.float32)
@@ -32,11 +33,17 @@ class Stft:
         self._used = 0  # of `_samples`: no later frame needs these
         self._sample = 0  # the first that is not used up, counted from the start of the stream
         self._origin: float | None = None  # Unix time of sample 0, by the latest block's clock
+        self._sent = 0  # the sample that follows those which frames have carried
+        self._warnings: tuple[str, ...] = ()  # for the next frames
 
     def push(self, block: Block) -> Iterator[Frames]:
         """The frames that `block` completes. No frame spans a gap."""
+        self._warnings += block.warnings
+        if not len(block.samples):
+            return
         if block.sample != self._sample + self._samples.shape[1] - self._used:
-            yield from self.flush()
+            if (count := self._complete()) > 0:
+                yield self._take(count)
             self._used, self._sample = self._samples.shape[1], block.sample
         self._origin = None if block.utc is None else block.utc - block.sample / self.layout.rate
         # Each channel's samples must lie together, or every frame would gather them again.
@@ -48,9 +55,12 @@ class Stft:
             yield self._take(group)
 
     def flush(self) -> Iterator[Frames]:
-        """The frames that are complete but too few for an update."""
+        """The frames that are complete but too few for an update; or none, with a last warning."""
         if (count := self._complete()) > 0:
             yield self._take(count)
+        elif self._warnings:
+            shape = (0, len(self._channels), len(self.layout.frequencies))
+            yield self._frames(np.zeros(shape, np.complex64), None)
 
     def _complete(self) -> int:
         spare = self._samples.shape[1] - self._used - self.layout.frame_length
@@ -63,20 +73,50 @@ class Stft:
         windows = np.ndarray(shape, np.float32, self._samples, self._used * along, strides)
         # Only with a norm does NumPy stay in single precision, which is twice as fast.
         spectra = np.fft.rfft(np.multiply(windows, self._taper, order="C"), norm="forward")
-        utc = None if self._origin is None else self._origin + self._sample / layout.rate
-        frames = Frames(layout, self._sample, spectra[..., self._bins].astype(np.complex64), utc)
+        samples = self._unsent(count) if self.samples else None
+        frames = self._frames(spectra[..., self._bins].astype(np.complex64), samples)
         self._used, self._sample = self._used + count * layout.hop, frames.next_sample
         return frames
 
+    def _unsent(self, count: int) -> NDArray[np.float32]:
+        """The samples of the next `count` frames that no earlier frames have carried."""
+        start = max(self._sent - self._sample, 0)
+        end = (count - 1) * self.layout.hop + self.layout.frame_length
+        self._sent = self._sample + end
+        return self._samples[:, self._used + start : self._used + end].copy()
 
-def frames_of(source: Source, array: Array, settings: FrameSettings) -> Iterator[Frames]:
+    def _frames(self, bins: NDArray[np.complex64], samples: NDArray[np.float32] | None) -> Frames:
+        utc = None if self._origin is None else self._origin + self._sample / self.layout.rate
+        warnings, self._warnings = self._warnings, ()
+        return Frames(self.layout, self._sample, bins, utc, samples, warnings)
+
+
+class Framer:
+    """All that lies between an array's samples and its frames."""
+
+    def __init__(
+        self, array: Array, rate: float, settings: FrameSettings, *, samples: bool = False
+    ) -> None:
+        self.layout = plan_layout(array, rate, settings)
+        self._stft = Stft(self.layout, samples=samples)
+
+    def push(self, block: Block) -> Iterator[Frames]:
+        return self._stft.push(block)
+
+    def flush(self) -> Iterator[Frames]:
+        return self._stft.flush()
+
+
+def frames_of(
+    source: Source, array: Array, settings: FrameSettings, *, samples: bool = False
+) -> Iterator[Frames]:
     """All the frames of `source`. An array or band that does not fit it is refused at once."""
     array.check_channels(source.channels, source.name)
-    stft = Stft(plan_layout(array, source.rate, settings))
+    framer = Framer(array, source.rate, settings, samples=samples)
 
     def generate() -> Iterator[Frames]:
         for block in source.blocks():
-            yield from stft.push(block)
-        yield from stft.flush()
+            yield from framer.push(block)
+        yield from framer.flush()
 
     return generate()

@@ -4,12 +4,18 @@ from pydantic import field_validator
 
 from streamdoa.settings.base import REQUIRED, Settings, setting
 
+ARRAY_HELP = "A preset (see `streamdoa arrays`), or a file: TOML, CSV, XML, SOFA or ODAS .cfg."
+
 
 class ArraySettings(Settings):
-    array: str = setting(
-        REQUIRED,
-        "A preset (see `streamdoa arrays`), or a TOML, CSV, Acoular XML or ODAS .cfg file.",
-        unit="NAME|FILE",
+    array: str = setting(REQUIRED, ARRAY_HELP, unit="NAME|FILE")
+
+
+class OptionalArraySettings(Settings):
+    """For commands that read recordings, some of which declare their array."""
+
+    array: str | None = setting(
+        None, f"{ARRAY_HELP} SAC and .amb files need none.", unit="NAME|FILE"
     )
 
 

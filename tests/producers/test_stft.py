@@ -49,3 +49,22 @@ def test_no_frame_spans_a_gap():
     stft, samples = Stft(layout_of()), np.ones((1000, 4), np.float32)
     frames = [*stft.push(Block(samples, 0)), *stft.push(Block(samples, 5000, 7.0)), *stft.flush()]
     assert [(f.sample, len(f.bins), f.utc) for f in frames] == [(0, 2, None), (5000, 2, 7.0)]
+
+
+def test_frames_carry_each_sample_once_and_start_afresh_after_a_gap():
+    samples = np.random.default_rng(0).standard_normal((9000, 4), np.float32)
+    stft = Stft(layout_of(), samples=True)
+    blocks = [Block(samples[a:b], a) for a, b in [(0, 700), (700, 3000), (5000, 9000)]]
+    frames = [*(some for block in blocks for some in stft.push(block)), *stft.flush()]
+    carried = np.hstack([some.samples for some in frames]).T
+    np.testing.assert_array_equal(carried, np.vstack([samples[:2816], samples[5000:8840]]))
+
+
+def test_warnings_travel_once_even_when_no_frame_is_left_to_carry_them():
+    stft, samples = Stft(layout_of()), np.ones((1280, 4), np.float32)
+    frames = [
+        *stft.push(Block(samples, 0, warnings=("early",))),
+        *stft.push(Block(samples[:0], 1280, warnings=("late",))),
+        *stft.flush(),
+    ]
+    assert [(len(some.bins), some.warnings) for some in frames] == [(4, ("early",)), (0, ("late",))]

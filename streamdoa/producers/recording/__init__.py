@@ -1,4 +1,8 @@
-"""Recordings from files and pipes, in blocks and as far as they go."""
+"""Recordings from files and pipes, in blocks and as far as they go.
+
+`incoming` gives the bytes, and `formats` picks one of the `readers` for them. `join` makes one
+recording of several files, and `mend` makes sure of what no format promises.
+"""
 
 import os
 import threading
@@ -6,12 +10,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from streamdoa.arrays.geometry import Array
 from streamdoa.errors import InputError
 from streamdoa.limits import MAX_STREAM_NAME
 from streamdoa.producers.recording.formats import open_inputs
 from streamdoa.producers.recording.incoming import STDIN, open_incoming
 from streamdoa.producers.recording.mend import Mended
-from streamdoa.producers.recording.reader import Recording
+from streamdoa.producers.recording.reader import Reading, Recording
 from streamdoa.settings.recording import RecordingSettings
 from streamdoa.text import printable
 
@@ -20,24 +25,32 @@ __all__ = ["Recording", "open_recording", "stream_name"]
 
 @contextmanager
 def open_recording(
-    files: Sequence[str | Path], settings: RecordingSettings, stop: threading.Event | None = None
-) -> Iterator[Recording]:
+    files: Sequence[str | Path],
+    settings: RecordingSettings,
+    stop: threading.Event | None = None,
+    array: Array | None = None,
+) -> Iterator[Mended]:
     """`files` as the channels of one recording, in the order given; "-" is standard input.
 
-    Setting `stop` ends a pipe, even a silent one. If that is before its header has come, this
-    raises InterruptedError.
+    The recording's `array` is the one to use: that given, as it fits these files, or the one
+    that they declare. Setting `stop` ends a pipe, even a silent one. If that is before its header
+    has come, this raises InterruptedError.
     """
     _check_distinct(files)
     with ExitStack() as stack:
         inputs = [stack.enter_context(open_incoming(file, stop)) for file in files]
+        first, last = inputs[0].name, inputs[-1].name
+        name = first if len(inputs) == 1 else f"the recording in {first} to {last}"
+        warnings: list[str] = []
+        reading = Reading(name, settings, array, warnings.append)
         try:
-            recording = stack.enter_context(open_inputs(inputs, settings))
+            recording = stack.enter_context(open_inputs(inputs, reading))
         except InputError:
             if stop is not None and stop.is_set():
                 raise InterruptedError("stopped before the recording began") from None
             raise
         alone = len(inputs) == 1 and inputs[0].size is not None
-        yield Mended(recording, Path(files[0]) if alone else None)
+        yield Mended(recording, array, Path(files[0]) if alone else None, warnings)
 
 
 def stream_name(files: Sequence[str | Path]) -> str:

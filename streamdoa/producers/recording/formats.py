@@ -1,108 +1,148 @@
-"""Which reader a file needs. Its first bytes decide, not its name."""
+"""The file formats, and which reader each needs. A file's first bytes decide, not its name.
+
+To add one, write `open_it(incoming, reading)`, a context manager that gives a `Recording`, and
+put a line in `FORMATS`. A reader is imported only when a file needs it.
+"""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from importlib import import_module
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple
 
 from streamdoa.errors import InputError
-from streamdoa.producers.recording.acoular import open_acoular
+from streamdoa.producers.gaps import gaps_path
 from streamdoa.producers.recording.incoming import Incoming
 from streamdoa.producers.recording.join import Joined
-from streamdoa.producers.recording.miniseed import open_miniseed
-from streamdoa.producers.recording.pcm import PcmFormat, PcmRecording
-from streamdoa.producers.recording.reader import DECODE, Recording
-from streamdoa.producers.recording.riff import is_riff
-from streamdoa.producers.recording.sndfile import open_sndfile
-from streamdoa.producers.recording.wav import WavRecording
-from streamdoa.settings.recording import RecordingSettings
+from streamdoa.producers.recording.reader import DECODE, Reading, Recording
 
-SIGNATURE = 16  # bytes
+# Bytes. Most signatures lie in the first few, so a slow pipe need not wait for more.
+SHORT_LOOK, LONG_LOOK = 16, 1024
 
-Value = TypeVar("Value")
 
-Opener = Callable[[Incoming], AbstractContextManager[Recording]]
-OPENERS: dict[bytes, Opener] = {
-    rb"fLaC|FORM....AIF|caff|\.snd|RIFX|NIST_1A|ID3[\x02-\x04]": open_sndfile,
-    rb"\x89HDF\r\n\x1a\n": open_acoular,
-}
-MINISEED = rb"[0-9 \0]{6}[DRQM][ \0][ -~\0]{8}|MS\x03"  # versions 2 and 3
-# libsndfile permutes the channels of the first, and cannot read the others.
-UNREAD = {
-    rb"OggS": "Ogg (Vorbis or Opus)",
-    rb"....ftyp": "MP4",
-    rb"\x1a\x45\xdf\xa3": "Matroska",
-    rb"wvpk": "WavPack",
-    rb"\xff[\xf1-\xfb]": "MP3 or AAC",
-}
-RAW_SUFFIXES = frozenset([".raw", ".pcm"])
-SUFFIXES = RAW_SUFFIXES | {
-    *(".wav", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".caf", ".au"),
-    *(".h5", ".hdf5", ".mseed", ".miniseed"),
-}
+class Format(NamedTuple):
+    name: str
+    signature: bytes  # a regular expression for the start of a file
+    suffixes: str = ""  # by which `batch` knows it, also when it is damaged
+    reader: str = ""  # as "module:function"; none for a format that is refused by name
+    traces: bool = False  # files hold named traces, so the reader is given all files at once
+
+    def open(
+        self, given: Incoming | Sequence[Incoming], reading: Reading
+    ) -> AbstractContextManager[Recording]:
+        module, _, function = self.reader.partition(":")
+        opener = getattr(import_module(f"{__package__}.{module}"), function)
+        opened: AbstractContextManager[Recording] = opener(given, reading)
+        return opened
+
+
+FORMATS = (
+    Format("WAV", rb"(RIFF|RF64|BW64)....WAVE", ".wav .rf64 .amb", "readers.wav:open_wav"),
+    Format("W64", rb"riff\x2e\x91\xcf\x11", ".w64", "readers.wav:open_wav"),
+    Format("FLAC", rb"fLaC|ID3[\x02-\x04]", ".flac", "readers.sndfile:open_sndfile"),
+    Format("AIFF", rb"FORM....AIF", ".aif .aiff .aifc", "readers.sndfile:open_sndfile"),
+    Format("CAF", rb"caff", ".caf", "readers.sndfile:open_sndfile"),
+    Format("AU", rb"\.snd", ".au", "readers.sndfile:open_sndfile"),
+    Format("RIFX", rb"RIFX", "", "readers.sndfile:open_sndfile"),
+    Format("NIST", rb"NIST_1A", "", "readers.sndfile:open_sndfile"),
+    Format("Acoular HDF5", rb"\x89HDF\r\n\x1a\n", ".h5 .hdf5", "readers.acoular:open_acoular"),
+    Format(
+        "miniSEED",
+        rb"[0-9 \0]{6}[DRQM][ \0][ -~\0]{8}|MS\x03",
+        ".mseed .miniseed",
+        "formats:_open_miniseed",
+        traces=True,
+    ),
+    # libsndfile permutes the channels of the first, and cannot read the others.
+    Format("Ogg (Vorbis or Opus)", rb"OggS"),
+    Format("MP4", rb"....ftyp"),
+    Format("Matroska", rb"\x1a\x45\xdf\xa3"),
+    Format("WavPack", rb"wvpk"),
+    Format("MP3 or AAC", rb"\xff[\xf1-\xfb]"),
+)
+RAW = Format("raw", b"", ".raw .pcm", "readers.pcm:open_raw")
+SUFFIXES = frozenset(suffix for form in (*FORMATS, RAW) for suffix in form.suffixes.split())
 
 
 @contextmanager
-def open_inputs(inputs: Sequence[Incoming], settings: RecordingSettings) -> Iterator[Recording]:
-    """The one recording whose channels are in `inputs`."""
-    first, last = inputs[0].name, inputs[-1].name
-    name = first if len(inputs) == 1 else f"the recording in {first} to {last}"
-    seismic = [each.name for each in inputs if re.match(MINISEED, each.peek(SIGNATURE))]
+def open_inputs(inputs: Sequence[Incoming], reading: Reading) -> Iterator[Recording]:
+    """The one recording that is in `inputs`."""
+    forms = [_identify(incoming, raw=bool(reading.settings.raw)) for incoming in inputs]
     with ExitStack() as stack:
-        # Quiet raw samples can look like the start of a record.
-        if seismic and not settings.raw:
-            if len(seismic) < len(inputs):
-                raise InputError(f"{seismic[0]} is miniSEED, so the other files must be too")
-            yield stack.enter_context(open_miniseed(inputs, settings.traces, name))
+        if traced := next((form for form in forms if form and form.traces), None):
+            yield stack.enter_context(traced.open(inputs, reading))
             return
-        if settings.traces:
-            raise InputError(f"{name} is not miniSEED: drop --traces")
-        parts = [stack.enter_context(_open_one(incoming, settings)) for incoming in inputs]
+        if reading.settings.traces:
+            raise InputError(f"{reading.name} is not miniSEED: drop --traces")
+        parts = [
+            stack.enter_context(_readable(form, incoming).open(incoming, reading))
+            for form, incoming in zip(forms, inputs, strict=True)
+        ]
         for part in parts:
             if part.seconds == 0:
                 raise InputError(f"{part.name} holds no samples")
-        yield parts[0] if len(parts) == 1 else Joined(parts, name)
+        yield parts[0] if len(parts) == 1 else Joined(parts, reading.name, reading.warn)
 
 
 def looks_like_recording(path: Path, *, raw: bool) -> bool:
     """For searching a folder. A recording that will be refused counts, so that it gets named."""
     if raw or path.suffix.lower() in SUFFIXES:
-        return raw == (path.suffix.lower() in RAW_SUFFIXES)
+        return raw == (path.suffix.lower() in RAW.suffixes.split())
     if not path.is_file():
         return False
     try:
         with path.open("rb") as file:
-            start = file.read(SIGNATURE)
+            return _match(file.read(LONG_LOOK)) is not None
     except OSError:
         return True
-    signatures = (MINISEED, *OPENERS, *UNREAD)
-    return is_riff(start) or any(re.match(each, start, re.DOTALL) for each in signatures)
 
 
-def _open_one(incoming: Incoming, settings: RecordingSettings) -> AbstractContextManager[Recording]:
-    name, start = incoming.name, incoming.peek(SIGNATURE)
-    if not start:
+def companions(path: Path) -> list[Path]:
+    """The other files that are read with the recording at `path`."""
+    return [other for other in (gaps_path(path),) if other.exists()]
+
+
+def _identify(incoming: Incoming, *, raw: bool) -> Format | None:
+    form = _match(incoming.peek(SHORT_LOOK))
+    if raw:
+        # Quiet samples can look like the start of a trace's record, or of an MP3 frame.
+        if form and form.reader and not form.traces:
+            raise InputError(
+                f"{incoming.name} has a header, which would shift the channels: drop --raw"
+            )
+        return RAW
+    if not incoming.peek(1):  # a data centre's "no data", which its reader can explain
+        suffix = Path(incoming.name).suffix.lower()
+        return next((form for form in FORMATS if suffix in form.suffixes.split()), None)
+    return form or _match(incoming.peek(LONG_LOOK))
+
+
+def _match(start: bytes) -> Format | None:
+    return next((form for form in FORMATS if re.match(form.signature, start, re.DOTALL)), None)
+
+
+def _readable(form: Format | None, incoming: Incoming) -> Format:
+    name = incoming.name
+    if not incoming.peek(1):
         raise InputError(f"{name} is empty")
-    opener = _open_wav if is_riff(start) else _first_match(OPENERS, start)
-    if settings.raw and settings.raw_rate and settings.raw_channels:
-        if opener:
-            raise InputError(f"{name} has a header, which would shift the channels: drop --raw")
-        form = PcmFormat(settings.raw, settings.raw_rate, settings.raw_channels)
-        return nullcontext(PcmRecording(incoming, form))
-    if opener:
-        return opener(incoming)
-    if kind := _first_match(UNREAD, start):
-        raise InputError(f"{name} is {kind}, whose channels cannot be read reliably: {DECODE}")
-    raise InputError(
-        f"{name} is not audio in a known format (WAV, RF64, W64, FLAC, AIFF, CAF, miniSEED, "
-        "Acoular HDF5); describe samples that have no header with --raw"
-    )
+    if form is None:
+        known = ", ".join(form.name for form in FORMATS if form.suffixes)
+        raise InputError(
+            f"{name} is not audio in a known format ({known}); "
+            "describe samples that have no header with --raw"
+        )
+    if not form.reader:
+        raise InputError(f"{name} is {form.name}, whose channels cannot be read reliably: {DECODE}")
+    return form
 
 
-def _open_wav(incoming: Incoming) -> AbstractContextManager[Recording]:
-    return nullcontext(WavRecording(incoming))
+def _open_miniseed(
+    inputs: Sequence[Incoming], reading: Reading
+) -> AbstractContextManager[Recording]:
+    from streamdoa.producers.recording.miniseed import open_miniseed
 
-
-def _first_match(table: dict[bytes, Value], start: bytes) -> Value | None:
-    return next((value for key, value in table.items() if re.match(key, start, re.DOTALL)), None)
+    seismic = [each.name for each in inputs if getattr(_match(each.peek(16)), "traces", False)]
+    if seismic and len(seismic) < len(inputs):
+        raise InputError(f"{seismic[0]} is miniSEED, so the other files must be too")
+    return open_miniseed(inputs, reading.settings.traces, reading.name)

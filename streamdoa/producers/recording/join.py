@@ -1,7 +1,7 @@
 """Several recordings side by side, as the channels of one."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -12,11 +12,13 @@ from streamdoa.producers.source import Block
 log = logging.getLogger(__name__)
 
 
-class Joined:
+class Joined(Recording):
     """The samples that all `parts` have. A gap in one is a gap in the whole."""
 
-    def __init__(self, parts: Sequence[Recording], name: str) -> None:
-        self._parts, self.name = parts, name
+    def __init__(
+        self, parts: Sequence[Recording], name: str, warn: Callable[[str], None] = log.warning
+    ) -> None:
+        self._parts, self.name, self._warn = parts, name, warn
         self.rate, self.channels = parts[0].rate, sum(part.channels for part in parts)
         lengths = [part.seconds for part in parts if part.seconds is not None]
         self.seconds = min(lengths, default=None)
@@ -45,10 +47,9 @@ class Joined:
             ]
         if blocks:
             shortest = self._parts[heads.index(None)].name
-            log.warning(
-                "%s ends at %.2f s, before other channels do: their rest is left out",
-                shortest,
-                stop / self.rate,
+            self._warn(
+                f"{shortest} ends at {stop / self.rate:.2f} s, before other channels do: "
+                "their rest is left out"
             )
 
 

@@ -1,6 +1,5 @@
 """What no format can promise: that each sample is a measurement."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -8,27 +7,57 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from streamdoa.arrays.geometry import Array
+from streamdoa.errors import InputError
 from streamdoa.producers.gaps import without_gaps
 from streamdoa.producers.recording.reader import Recording
 from streamdoa.producers.source import Block
-
-log = logging.getLogger(__name__)
 
 LARGEST = 1e30  # a frame's FFT could overflow float32 above this
 
 
 class Mended:
-    """Skips the gaps that the recorder listed beside `path`, and replaces bad samples."""
+    """A recording as its users get it.
 
-    def __init__(self, recording: Recording, path: Path | None) -> None:
-        self._recording, self._path = recording, path
+    It skips the gaps that the recorder listed beside `path`, replaces bad samples, and sends what
+    the reader has put in `warnings` along with the next block, or with an empty one at the end.
+    """
+
+    def __init__(
+        self, recording: Recording, array: Array | None, path: Path | None, warnings: list[str]
+    ) -> None:
+        self._recording, self._path, self._warnings = recording, path, warnings
+        self._array = recording.array or array
         self.name, self.seconds = recording.name, recording.seconds
         self.rate, self.channels = recording.rate, recording.channels
 
+    @property
+    def array(self) -> Array:
+        if self._array is None:
+            raise InputError(
+                f"{self.name} does not say where its sensors are: give --array, as a preset "
+                "(see `streamdoa arrays`) or a file"
+            )
+        return self._array
+
     def blocks(self) -> Iterator[Block]:
+        end = 0
+        for block in self._finite_blocks():
+            end = block.sample + len(block.samples)
+            if self._warnings:
+                block = replace(block, warnings=(*self._warnings, *block.warnings))
+                self._warnings.clear()
+            yield block
+        if self._warnings:
+            yield Block(np.zeros((0, self.channels), np.float32), end, None, tuple(self._warnings))
+
+    def _finite_blocks(self) -> Iterator[Block]:
         blocks = self._recording.blocks()
         last, warned = np.zeros(self.channels, np.float32), False
         for block in without_gaps(blocks, self._path, self.rate) if self._path else blocks:
+            if not len(block.samples):
+                self._warnings += block.warnings
+                continue
             if not (block.samples.min() >= -LARGEST and block.samples.max() <= LARGEST):
                 bad = ~(np.abs(block.samples) <= LARGEST)
                 if not warned:
@@ -39,12 +68,9 @@ class Mended:
 
     def _warn(self, block: Block, bad: NDArray[np.bool_]) -> None:
         row, channel = np.argwhere(bad)[0]
-        log.warning(
-            "%s has NaN, infinite or absurd samples, the first in channel %d at %.2f s: "
-            "each is replaced by the sample before it",
-            self.name,
-            channel,
-            (block.sample + row) / self.rate,
+        self._warnings.append(
+            f"{self.name} has NaN, infinite or absurd samples, the first in channel {channel} at "
+            f"{(block.sample + row) / self.rate:.2f} s: each is replaced by the sample before it"
         )
 
 

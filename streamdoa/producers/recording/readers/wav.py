@@ -1,16 +1,15 @@
 """The samples of a WAV, RF64 or W64 file or pipe, whatever its header says of their length."""
 
-import logging
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 from streamdoa.errors import InputError
 from streamdoa.producers.recording.incoming import Incoming
-from streamdoa.producers.recording.pcm import PcmRecording
-from streamdoa.producers.recording.riff import Header, is_riff, read_header
+from streamdoa.producers.recording.reader import Reading, Recording
+from streamdoa.producers.recording.readers.pcm import PcmRecording
+from streamdoa.producers.recording.readers.riff import Header, is_riff, read_header
 from streamdoa.producers.source import Block
-
-log = logging.getLogger(__name__)
 
 # What taggers append, at times without correcting the file's length.
 TAGS = (b"LIST", b"id3 ", b"ID3 ", b"ID3\x02", b"ID3\x03", b"ID3\x04", b"APETAGEX", b"TAG")
@@ -18,9 +17,9 @@ LOOK_AHEAD = 32  # bytes: the padding after the samples, and the start of a chun
 
 
 class WavRecording(PcmRecording):
-    def __init__(self, incoming: Incoming) -> None:
+    def __init__(self, incoming: Incoming, reading: Reading) -> None:
         self._header = header = read_header(incoming)
-        super().__init__(incoming, header.format)
+        super().__init__(incoming, header.format, reading)
         if incoming.size is not None:
             end = min(header.data.stop, incoming.size)
             if not _is_trailer(incoming.peek_at(end, LOOK_AHEAD), header):
@@ -49,19 +48,21 @@ class WavRecording(PcmRecording):
             if self._incoming.size is not None:
                 self._warn_of_no_length()
         elif not self._incoming.stopped:
-            log.warning(
-                "%s is truncated: it holds %.2f s of the %.2f s that its header states",
-                self.name,
-                self._sample / self.rate,
-                self._duration(claimed),
+            self._warn(
+                f"{self.name} is truncated: it holds {self._sample / self.rate:.2f} s of the "
+                f"{self._duration(claimed):.2f} s that its header states"
             )
 
     def _warn_of_no_length(self) -> None:
-        log.warning(
-            "%s was not finished by its recorder: the length in its header is wrong, "
-            "so it is read to its end",
-            self.name,
+        self._warn(
+            f"{self.name} was not finished by its recorder: the length in its header is wrong, "
+            "so it is read to its end"
         )
+
+
+@contextmanager
+def open_wav(incoming: Incoming, reading: Reading) -> Iterator[Recording]:
+    yield WavRecording(incoming, reading)
 
 
 def _is_placeholder(length: int) -> bool:

@@ -1,18 +1,16 @@
 """Interleaved samples, with no header or after one."""
 
-import logging
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.producers.recording.incoming import Incoming
-from streamdoa.producers.recording.reader import block_length
+from streamdoa.producers.recording.reader import Reading, Recording, block_length
 from streamdoa.producers.source import Block
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,11 +55,11 @@ def _integers(data: bytes, order: str, width: int, count: int) -> NDArray[np.sig
     return words & -256
 
 
-class PcmRecording:
+class PcmRecording(Recording):
     """Samples up to the end of a file or pipe."""
 
-    def __init__(self, incoming: Incoming, form: PcmFormat) -> None:
-        self._incoming, self._format = incoming, form
+    def __init__(self, incoming: Incoming, form: PcmFormat, reading: Reading) -> None:
+        self._incoming, self._format, self._warn = incoming, form, reading.warn
         self.name, self.rate, self.channels = incoming.name, form.rate, form.channels
         self.seconds = None if incoming.size is None else self._duration(incoming.size)
         self._sample = 0
@@ -70,9 +68,9 @@ class PcmRecording:
     def blocks(self) -> Iterator[Block]:
         yield from self._blocks_until(math.inf)
         if self._partial and not self._incoming.stopped:
-            log.warning(
-                "%s ends within a sample: it is cut short, or --raw or --raw-channels is wrong",
-                self.name,
+            self._warn(
+                f"{self.name} ends within a sample: it is cut short, or --raw or --raw-channels "
+                "is wrong"
             )
 
     def _blocks_until(self, end: float) -> Iterator[Block]:
@@ -89,3 +87,10 @@ class PcmRecording:
 
     def _duration(self, size: int) -> float:
         return size // self._format.stride / self.rate
+
+
+@contextmanager
+def open_raw(incoming: Incoming, reading: Reading) -> Iterator[Recording]:
+    given = reading.settings
+    assert given.raw and given.raw_rate and given.raw_channels
+    yield PcmRecording(incoming, PcmFormat(given.raw, given.raw_rate, given.raw_channels), reading)

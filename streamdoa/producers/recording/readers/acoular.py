@@ -1,6 +1,5 @@
 """Acoular's HDF5 files: /time_data, samples by channels, with a `sample_freq` attribute."""
 
-import logging
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,18 +9,16 @@ import numpy as np
 
 from streamdoa.errors import InputError, import_extra
 from streamdoa.producers.recording.incoming import Incoming
-from streamdoa.producers.recording.reader import block_length
+from streamdoa.producers.recording.reader import Reading, Recording, block_length
 from streamdoa.producers.source import Block
 from streamdoa.settings.recording import MAX_CHANNELS
-
-log = logging.getLogger(__name__)
 
 CHUNK_CACHE = 32 << 20  # bytes: a compressed chunk that did not fit would be unpacked many times
 
 
-class AcoularRecording:
-    def __init__(self, data: Any, name: str) -> None:
-        self._data, self.name = data, name
+class AcoularRecording(Recording):
+    def __init__(self, data: Any, name: str, reading: Reading) -> None:
+        self._data, self.name, self._warn = data, name, reading.warn
         if getattr(data, "ndim", None) != 2 or data.dtype.kind not in "if":
             raise InputError(f"{name} is HDF5 but not Acoular's: it has no table /time_data")
         length, self.channels = map(int, data.shape)
@@ -44,7 +41,7 @@ class AcoularRecording:
             except OSError as error:
                 if start == 0:
                     raise InputError(f"cannot read {self.name}: {error}") from error
-                log.warning("%s is damaged: read its first %.2f s", self.name, start / self.rate)
+                self._warn(f"{self.name} is damaged: read its first {start / self.rate:.2f} s")
                 return
             with np.errstate(over="ignore"):  # they are mended later
                 samples = values.astype(np.float32) * np.float32(scale)
@@ -52,7 +49,7 @@ class AcoularRecording:
 
 
 @contextmanager
-def open_acoular(incoming: Incoming) -> Iterator[AcoularRecording]:
+def open_acoular(incoming: Incoming, reading: Reading) -> Iterator[AcoularRecording]:
     h5py = import_extra("h5py", extra="hdf5", purpose=f"reading {incoming.name}")
     with incoming.whole() as whole:
         try:
@@ -60,4 +57,4 @@ def open_acoular(incoming: Incoming) -> Iterator[AcoularRecording]:
         except OSError as error:
             raise InputError(f"cannot read {incoming.name}: {error}") from error
         with file:
-            yield AcoularRecording(file.get("time_data"), incoming.name)
+            yield AcoularRecording(file.get("time_data"), incoming.name, reading)

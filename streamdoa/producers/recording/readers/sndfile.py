@@ -1,6 +1,5 @@
 """FLAC, AIFF, CAF, AU and NIST files, through libsndfile."""
 
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -9,10 +8,8 @@ import soundfile
 
 from streamdoa.errors import InputError
 from streamdoa.producers.recording.incoming import Incoming
-from streamdoa.producers.recording.reader import DECODE, block_length
+from streamdoa.producers.recording.reader import DECODE, Reading, Recording, block_length
 from streamdoa.producers.source import Block
-
-log = logging.getLogger(__name__)
 
 UNKNOWN_LENGTH = 2**62  # samples, at least, where the header states none
 
@@ -23,9 +20,9 @@ class _Forwards(soundfile.SoundFile):  # type: ignore[misc]
         return False
 
 
-class SndfileRecording:
-    def __init__(self, file: _Forwards, name: str) -> None:
-        self._file, self.name = file, name
+class SndfileRecording(Recording):
+    def __init__(self, file: _Forwards, name: str, reading: Reading) -> None:
+        self._file, self.name, self._warn = file, name, reading.warn
         self.rate, self.channels = float(file.samplerate), int(file.channels)
         self.seconds = None if file.frames >= UNKNOWN_LENGTH else file.frames / self.rate
 
@@ -45,13 +42,13 @@ class SndfileRecording:
         short = self.seconds is not None and sample < self._file.frames
         # libsndfile shortens other formats to fit the file, and says so only in its log.
         if short or not intact or "(should be" in self._file.extra_info:
-            log.warning(
-                "%s is truncated or damaged: read its first %.2f s", self.name, sample / self.rate
+            self._warn(
+                f"{self.name} is truncated or damaged: read its first {sample / self.rate:.2f} s"
             )
 
 
 @contextmanager
-def open_sndfile(incoming: Incoming) -> Iterator[SndfileRecording]:
+def open_sndfile(incoming: Incoming, reading: Reading) -> Iterator[SndfileRecording]:
     with incoming.whole() as whole:
         try:
             file = _Forwards(whole.fileno(), closefd=False)
@@ -65,4 +62,4 @@ def open_sndfile(incoming: Incoming) -> Iterator[SndfileRecording]:
                     f"{incoming.name} holds {file.subtype_info}, whose channels may be read out "
                     f"of order: {DECODE}"
                 )
-            yield SndfileRecording(file, incoming.name)
+            yield SndfileRecording(file, incoming.name, reading)

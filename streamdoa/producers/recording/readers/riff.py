@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 from streamdoa.errors import InputError
 from streamdoa.producers.recording.incoming import Incoming
-from streamdoa.producers.recording.pcm import PcmFormat
 from streamdoa.producers.recording.reader import DECODE
+from streamdoa.producers.recording.readers.pcm import PcmFormat
 from streamdoa.settings.recording import MAX_CHANNELS
 
 PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
