@@ -8,7 +8,6 @@ from streamdoa.cli.progress import progress_bar
 from streamdoa.errors import RunError
 from streamdoa.messages import Tracks
 from streamdoa.settings.locate import LocateSettings
-from streamdoa.sinks.base import Sink
 
 PLOTTING = 10.0  # seconds after a signal in which the plot must be saved
 LONG = 30.0  # seconds: a shorter recording is done before a progress bar could be read
@@ -29,27 +28,20 @@ def _print_tracks(settings: LocateSettings) -> None:
     from streamdoa.api.locate import Analysis
     from streamdoa.arrays.load import load_array
     from streamdoa.producers.recording import open_recording, stream_name
-    from streamdoa.sinks.output import open_output
+    from streamdoa.sinks.output import Output
 
     array, stream = load_array(settings.array), settings.stream or stream_name(settings.files)
+    output = Output(settings, live=False)
     with ExitStack() as stack:
         recording = stack.enter_context(open_recording(settings.files, settings, stop))
-        spectra = settings.spectrum or settings.plot is not None
-        analysis = Analysis(recording, array, settings, stream, types=("spectrum",) * spectra)
-        sinks: list[Sink] = []
-        if settings.plot:
-            from streamdoa.sinks.plot import Plot
-
-            plot = Plot(settings.plot, back_azimuth=settings.back_azimuth)
-            sinks.append(stack.enter_context(plot))
+        analysis = Analysis(recording, array, settings, stream, types=output.types)
         seconds, advance = recording.seconds, None
         if seconds is None or seconds >= LONG:
             advance = stack.enter_context(progress_bar(stream, seconds, "s"))
-        sinks.append(stack.enter_context(open_output(settings, sys.stdout, live=False)))
+        stack.enter_context(output)
         reached = 0.0
         for report in analysis.reports(stop):
-            for sink in sinks:
-                sink.write(report)
+            output.write(report)
             if isinstance(report, Tracks):
                 reached = report.time
                 if advance:

@@ -10,8 +10,8 @@ from aiohttp.http import HttpProcessingError
 
 from streamdoa.errors import InputError, RunError
 from streamdoa.settings.view import ViewSettings
-from streamdoa.sinks.history import History
-from streamdoa.sinks.web import is_loopback, make_app
+from streamdoa.sinks.page.history import History
+from streamdoa.sinks.page.web import is_loopback, make_app
 from streamdoa.wire.subscriber import Subscriber
 
 log = logging.getLogger(__name__)

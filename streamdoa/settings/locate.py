@@ -1,12 +1,10 @@
 """Settings of `locate`, from Python and as a command."""
 
-from pathlib import Path
-
 from streamdoa.limits import MAX_STREAM_NAME
 from streamdoa.settings.base import REQUIRED, setting
 from streamdoa.settings.estimator import EstimatorSettings
 from streamdoa.settings.frames import ArraySettings, FrameSettings
-from streamdoa.settings.output import OutputSettings
+from streamdoa.settings.output import AudioSinks, PlotSinks
 from streamdoa.settings.recording import RecordingSettings
 
 
@@ -14,11 +12,10 @@ class AnalysisSettings(RecordingSettings, EstimatorSettings, FrameSettings):
     """All that decides a recording's tracks, besides the array."""
 
 
-class LocateSettings(AnalysisSettings, OutputSettings, ArraySettings):
+class LocateSettings(AnalysisSettings, AudioSinks, PlotSinks, ArraySettings):
     files: list[str] = setting(
         REQUIRED, "A recording, or its channels in order; - is standard input.", unit="FILE"
     )
-    plot: Path | None = setting(None, "Also draw bearing against time.", unit="PNG")
     stream: str | None = setting(
         None,
         "The name in reports. By default the recording's.",

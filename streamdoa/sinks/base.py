@@ -1,51 +1,37 @@
-"""What every sink is, and what several of them share."""
+"""What every sink and every format is."""
 
-from datetime import UTC, datetime
-from typing import Any, Protocol
+from typing import Protocol
 
-from streamdoa.messages import Report, Spectrum
+from streamdoa.messages import Report
 
 
 class Sink(Protocol):
-    """Does something with reports."""
+    """Does something with reports.
+
+    It is made from the command's settings, which it checks. If it has anything to open, it is a
+    context manager, and opens nothing until it is entered.
+    """
 
     @property
     def types(self) -> frozenset[str]:
-        """The types of report that it has a use for. It ignores the others."""
+        """The types of report that it needs. What no sink needs is never worked out."""
 
     def write(self, report: Report) -> None: ...
 
 
-def shown(azimuth: Any, *, back: bool) -> Any:
-    """An azimuth or an array of them; with `back`, clockwise from north, where +y is north."""
-    return (90 - azimuth) % 360 if back else azimuth
+class Format(Protocol):
+    """Reports as lines of text. It is made from `(settings, live=...)`, and writes nothing itself.
 
+    With `live`, there may be many streams and no end. Without, there is one recording.
+    """
 
-def back_azimuth(azimuth: float) -> float:
-    """The back-azimuth to store, free of the digits that subtraction adds."""
-    return round(float(shown(azimuth, back=True)), 6) % 360
+    @property
+    def types(self) -> frozenset[str]:
+        """The types of report that it needs."""
 
+    @property
+    def header(self) -> str:
+        """What a file of this format begins with."""
 
-def bearing(azimuth: float, *, back: bool) -> float:
-    """The angle to show a person: to a tenth of a degree, and never 360.0."""
-    return round(float(shown(azimuth, back=back)), 1) % 360
-
-
-def is_circle(spectrum: Spectrum) -> bool:
-    """False for the half circle of a line."""
-    return len(spectrum.gamma) * spectrum.azimuth_step > 270
-
-
-def axis(spectrum: Spectrum | None, *, back: bool) -> tuple[float, float]:
-    """Where an axis of bearings starts, and how many degrees it covers."""
-    if spectrum is None or is_circle(spectrum):
-        return 0.0, 360.0
-    return bearing(spectrum.azimuth_start + 180 * back, back=back), 180.0
-
-
-def clock(utc: float | None) -> str:
-    """A Unix time in ISO 8601, to the second, or a dash where there is none."""
-    try:
-        return "-" if utc is None else f"{datetime.fromtimestamp(utc, UTC):%Y-%m-%dT%H:%M:%SZ}"
-    except (OverflowError, OSError, ValueError):  # a producer's clock may say anything
-        return "-"
+    def lines(self, report: Report) -> str:
+        """Whole lines, or nothing."""

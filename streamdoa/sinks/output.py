@@ -1,83 +1,83 @@
-"""What a command prints: tracks in the chosen format, and on the log what went wrong."""
+"""All the sinks that a command's settings ask for, as one."""
 
-import logging
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TextIO
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import replace
+from pkgutil import resolve_name
+from typing import Any, Self, TextIO
 
-from streamdoa.messages import End, Report, Status
-from streamdoa.settings.output import OutputSettings
+from streamdoa.messages import Event, Positions, Report, Tracks
+from streamdoa.settings.estimator import FilterSettings
+from streamdoa.settings.output import FORMATS, OutputSettings
 from streamdoa.sinks.base import Sink
-from streamdoa.sinks.formats import choose_format, wanted_types
-from streamdoa.text import printable
-
-log = logging.getLogger(__name__)
-
-ENDINGS = {"expired": "the producer fell silent", "refused": "the estimator could not serve it"}
+from streamdoa.sinks.formats.printing import Printing
+from streamdoa.sinks.troubles import Troubles
 
 
-@contextmanager
-def open_output(settings: OutputSettings, file: TextIO, *, live: bool) -> Iterator[Sink]:
-    """A sink that prints to `file`.
+class Output:
+    """Hands each report to the sinks that need its type. `types` is all that any of them needs.
 
-    With `live`, each report is flushed as it comes, and a table on a terminal is redrawn in
-    place. Without, the text depends on the reports alone, and a table ends with a summary.
+    Making it checks the settings and opens nothing; a `with` block opens and closes the sinks.
+    Results are printed to `file`, standard output by default. With `live`, each is flushed as it
+    comes, and a table on a terminal is redrawn in place. Without, the text depends on the reports
+    alone. Without `warn`, warnings are left to another process that shares this one's stderr.
     """
-    if live and settings.format == "table" and file.isatty():
-        from rich.console import Console
 
-        from streamdoa.sinks.screen import redrawing
-        from streamdoa.sinks.terminal import Terminal
+    def __init__(
+        self, settings: OutputSettings, file: TextIO | None = None, *, live: bool, warn: bool = True
+    ) -> None:
+        self._sinks = [*_make_sinks(settings, file or sys.stdout, live), *[Troubles()] * warn]
+        self.types = frozenset(kind for sink in self._sinks for kind in sink.types)
+        self._takers = {kind: [s for s in self._sinks if kind in s.types] for kind in self.types}
+        filters = isinstance(settings, FilterSettings) and (
+            settings.min_confidence or settings.only
+        )
+        self._filter = settings if isinstance(settings, FilterSettings) and filters else None
 
-        console = Console(file=file)
-        if not (console.is_dumb_terminal or console.legacy_windows):
-            terminal = Terminal(console, back=settings.back_azimuth)
-            with redrawing(console, terminal.picture):
-                yield Warned(terminal, settings)
-            return
-    yield Warned(_Lines(settings, file, live=live), settings)
-    file.flush()
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            for sink in self._sinks:
+                if isinstance(sink, AbstractContextManager):
+                    stack.enter_context(sink)
+            self._opened = stack.pop_all()
+        return self
 
-
-class _Lines:
-    def __init__(self, settings: OutputSettings, file: TextIO, *, live: bool) -> None:
-        self.types = wanted_types(settings)
-        self._format = choose_format(settings, live=live)
-        self._file, self._live = file, live
-        self._print(self._format.header)
-
-    def write(self, report: Report) -> None:
-        if report.type in self.types:
-            self._print(self._format.lines(report))
-
-    def _print(self, lines: str) -> None:
-        if lines:
-            self._file.write(lines)
-            if self._live:
-                self._file.flush()
-
-
-class Warned:
-    """Passes reports on, and logs what they say went wrong."""
-
-    def __init__(self, sink: Sink, settings: OutputSettings) -> None:
-        self.types = sink.types
-        self._sink = sink
-        # JSON Lines hold each status, warnings and all.
-        self._told = (End,) if settings.format == "jsonl" else (Status, End)
+    def __exit__(self, *failure: Any) -> None:
+        self._opened.__exit__(*failure)
 
     def write(self, report: Report) -> None:
-        self._sink.write(report)
-        if isinstance(report, self._told):
-            for trouble in _troubles(report):
-                log.warning("%s", printable(f"{report.stream or 'estimator'}: {trouble}"))
+        if admitted := _admitted(report, self._filter) if self._filter else report:
+            for sink in self._takers.get(report.type, ()):
+                sink.write(admitted)
 
 
-def _troubles(report: Status | End) -> Iterator[str]:
-    if isinstance(report, Status):
-        yield from report.warnings
+open_output = Output
+
+
+def _make_sinks(settings: OutputSettings, file: TextIO, live: bool) -> Iterator[Sink]:
+    """The printer comes last, so that no heading is printed before another sink fails to open."""
+    for code in settings.sinks:
+        yield resolve_name(f"streamdoa.sinks.{code}")(settings)
+    if not settings.prints:
         return
-    if report.dropped:
-        yield f"{report.dropped} of {report.dropped + report.frames} frames never arrived"
-    if report.reason != "finished":
-        yield ENDINGS.get(report.reason, f"the stream ended early: {report.reason}")
+    if live and settings.formats[settings.format] == FORMATS["table"] and file.isatty():
+        from streamdoa.sinks.terminal import live_view
+
+        if view := live_view(settings, file):
+            yield view
+            return
+    yield Printing(settings, file, live=live)
+
+
+def _admitted(report: Report, settings: FilterSettings) -> Report | None:
+    """What is left of `report` after `--min-confidence` and `--only`."""
+
+    def admits(source: Any) -> bool:
+        return settings.admits(source.confidence, source.kind)
+
+    if isinstance(report, Tracks):
+        return replace(report, tracks=tuple(filter(admits, report.tracks)))
+    if isinstance(report, Positions):
+        return replace(report, sources=tuple(filter(admits, report.sources)))
+    return None if isinstance(report, Event) and not admits(report) else report

@@ -6,8 +6,8 @@ from statistics import median
 from rich.console import Console
 from rich.text import Text
 
-from streamdoa.messages import REPORT_TYPES, End, Report, Spectrum, Status, Track, Tracks
-from streamdoa.sinks.base import axis, bearing, clock
+from streamdoa.messages import End, Report, Spectrum, Status, Track, Tracks
+from streamdoa.sinks.angles import axis, bearing, clock
 from streamdoa.sinks.pulse import Pulse, find_or_add
 from streamdoa.text import printable
 
@@ -35,7 +35,7 @@ class _Stream:
 class Terminal:
     """A sink that can be asked for its `picture` at any time, from any thread."""
 
-    types = frozenset(REPORT_TYPES)
+    types = frozenset({"tracks", "spectrum", "status", "end"})
 
     def __init__(self, console: Console, *, back: bool) -> None:
         self._back = back

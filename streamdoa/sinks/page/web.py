@@ -15,7 +15,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from streamdoa.settings.view import ViewSettings
-from streamdoa.sinks.history import History
+from streamdoa.sinks.page.history import History
 
 # Spelt out, because some systems' own tables call JavaScript text/plain, and browsers refuse it.
 CONTENT_TYPES = {
@@ -34,7 +34,7 @@ HEADERS = {
 
 
 def make_app(history: History, settings: ViewSettings) -> web.Application:
-    folder = files(__package__) / "page"
+    folder = files(__package__) / "static"
     texts = {
         file.name: file.read_text("utf-8")
         for file in folder.iterdir()

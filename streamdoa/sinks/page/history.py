@@ -7,7 +7,7 @@ import time
 from collections import deque
 from itertools import islice
 
-from streamdoa.messages import REPORT_TYPES, Report, Spectrum, Tracks
+from streamdoa.messages import Report, Spectrum, Tracks
 from streamdoa.sinks.pulse import Pulse, find_or_add
 
 KEPT = 2000  # reports a stream: the page's 30 s, at up to 30 updates a second
@@ -17,7 +17,7 @@ ESTIMATOR_SECONDS = 2.5  # a working estimator sends a status every second
 class History:
     """A sink that pages ask for what is new to them. It keeps nothing for each page."""
 
-    types = frozenset(REPORT_TYPES)
+    types = frozenset({"tracks", "spectrum", "status", "end"})
 
     def __init__(self) -> None:
         self._streams: dict[str, _Stream] = {}

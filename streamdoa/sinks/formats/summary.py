@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 
 from streamdoa.messages import Track, Tracks
-from streamdoa.sinks.base import bearing, clock
+from streamdoa.sinks.angles import bearing, clock
 
 LISTED = 40  # sources, a screenful; of more, those heard longest are kept
 STILL = 5.0  # degrees: a source whose azimuth has a smaller standard deviation stayed put

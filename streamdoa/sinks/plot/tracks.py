@@ -2,16 +2,16 @@
 
 import logging
 import math
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.errors import InputError, RunError, import_extra
-from streamdoa.messages import REPORT_TYPES, Report, Spectrum, Status, Tracks
-from streamdoa.sinks.base import axis, clock, shown
-from streamdoa.sinks.timeline import Timeline
+from streamdoa.messages import Report, Spectrum, Status, Tracks
+from streamdoa.settings.output import PlotSinks
+from streamdoa.sinks.angles import axis, clock, shown
+from streamdoa.sinks.plot.timeline import Timeline
 from streamdoa.text import printable
 
 log = logging.getLogger(__name__)
@@ -27,10 +27,12 @@ TIME_UNITS = (("h", 3600.0, 3 * 3600.0), ("min", 60.0, 600.0), ("s", 1.0, 0.0)) 
 class Plot:
     """A sink for one stream, which saves its picture to `path` on leaving its `with` block."""
 
-    types = frozenset(REPORT_TYPES)
+    types = frozenset({"tracks", "spectrum", "status", "end"})
 
-    def __init__(self, path: str | Path, *, back_azimuth: bool = False) -> None:
-        self._path, self._back = Path(path), back_azimuth
+    def __init__(self, settings: PlotSinks) -> None:
+        assert settings.plot
+        self._path = path = settings.plot
+        self._back = settings.back_azimuth
         figures = import_extra("matplotlib.figure", extra="plot", purpose="a plot")
         self._figure = figures.Figure(INCHES, dpi=DPI, layout="constrained")
         # Checked now, not after an hour of work.

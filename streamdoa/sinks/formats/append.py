@@ -2,13 +2,12 @@
 
 import logging
 import os
-from pathlib import Path
 from typing import Self
 
 from streamdoa.errors import InputError, RunError
 from streamdoa.messages import Report
-from streamdoa.settings.output import OutputSettings
-from streamdoa.sinks.formats import choose_format, wanted_types
+from streamdoa.settings.output import LogSinks
+from streamdoa.sinks.formats.printing import make_format
 
 log = logging.getLogger(__name__)
 
@@ -18,10 +17,11 @@ PEEK = 200  # bytes: longer than any header
 class Append:
     """Adds each report's lines with one unbuffered write, so a kill leaves no line half done."""
 
-    def __init__(self, path: Path, settings: OutputSettings) -> None:
-        self.types = wanted_types(settings)
-        self._path = path
-        self._format = choose_format(settings, live=True)
+    def __init__(self, settings: LogSinks) -> None:
+        assert settings.append
+        self._path = settings.append
+        self._format = make_format(settings, live=True)
+        self.types = self._format.types
         self._header = self._format.header.encode()
         self._name = settings.format
 
@@ -43,7 +43,7 @@ class Append:
         self._file.close()
 
     def write(self, report: Report) -> None:
-        if report.type in self.types and (lines := self._format.lines(report)):
+        if lines := self._format.lines(report):
             self._add(lines.encode())
 
     def _begin(self) -> None:

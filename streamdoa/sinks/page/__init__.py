@@ -1,0 +1,1 @@
+"""The page: `history` keeps the recent past, `web` serves it, and `static/` draws it."""
