@@ -5,6 +5,10 @@ from typing import ClassVar
 
 from streamdoa.messages.base import Report
 
+# A sound that goes on is reported in pieces of at most this many frames: 16.4 s for audio. A piece
+# is reported one window after it is cut.
+MAX_EVENT_FRAMES = 1024
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Event(Report):
