@@ -26,6 +26,16 @@ class Position:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Bearing:
+    """A track or event of one array, as it lies on the site."""
+
+    array: str
+    id: int
+    azimuth: float  # degrees on the site
+    sigma: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Positions(Report):
     """The sources on a site at one moment, which may be none; or the place of one event."""
 
@@ -33,10 +43,15 @@ class Positions(Report):
     time: float
     utc: float | None
     sources: tuple[Position, ...]
+    bearings: tuple[Bearing, ...] = ()  # all that were weighed, whether or not they met
     of: str = "tracks"  # or "events": one sound that has ended, and `time` is when it was made
 
     def as_dict(self) -> dict[str, Any]:
-        return {**Report.as_dict(self), "sources": [fields_of(source) for source in self.sources]}
+        return {
+            **Report.as_dict(self),
+            "sources": [fields_of(source) for source in self.sources],
+            "bearings": [fields_of(bearing) for bearing in self.bearings],
+        }
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
