@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -30,8 +31,8 @@ class Description(Settings):
     names: tuple[str, ...] = ()
 
 
-def make_array(values: Mapping[str, Any]) -> Array:
-    """The array that the keys of an array file describe."""
+def make_array(values: Mapping[str, Any], folder: Path = Path()) -> Array:
+    """The array that the keys of an array file in `folder` describe."""
     keys = {key.strip().lower(): value for key, value in values.items()}
     if len(keys) < len(values):
         raise InputError("a key is given twice, in different letter case: keep one")

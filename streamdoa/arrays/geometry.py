@@ -3,17 +3,28 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from streamdoa.arrays.grid import sphere
 from streamdoa.errors import InputError
 from streamdoa.limits import MAX_SENSORS, MIN_SENSORS
 from streamdoa.messages import Point
+from streamdoa.messages.frames import ResponseSpec
 
 SPEED_OF_SOUND = 343.0  # metres a second, in air at 20 °C
 SAME_PLACE = 1e-6  # of the aperture: closer sensors are one position typed twice
+
+AMBISONIC = {
+    "ambix": "Ambisonic B-format in ACN order and SN3D, as Zoom, Rode and 360° video have it",
+    "fuma": "Ambisonic B-format in Furse-Malham order (W X Y Z), as in .amb files",
+}
+# The channels of an input, and how many of the first make a whole order. The others are a
+# head-locked stereo pair, a part of the next order, or orders above the third.
+AMBISONIC_CHANNELS = {4: 4, 6: 4, 9: 9, 11: 9, 16: 16, 18: 16, 25: 16, 36: 16, 49: 16, 64: 16}
+NOMINAL_RADIUS = 0.042  # metres: sensors with no place of their own get a band that suits speech
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,8 @@ class Array:
     rotation: float = 0.0  # degrees by which the array is mounted anticlockwise
     reference: tuple[int, ...] = ()  # the channels that carry what the device is playing
     names: tuple[str, ...] = ()  # each sensor's code in a station table, if it has one
+    response: ResponseSpec | None = None  # None for bare sensors, which hear plane waves
+    band: tuple[float, float] = (0.0, math.inf)  # hertz: where the response is known
 
     def __post_init__(self) -> None:
         sensors = len(self.positions)
@@ -64,6 +77,24 @@ class Array:
         """The typical distance from a sensor to its nearest neighbour, in metres."""
         return float(np.median(self._distances().min(axis=1)))
 
+    @property
+    def ambisonic(self) -> bool:
+        return self.response is not None and self.response.kind in AMBISONIC
+
+    def for_input(self, count: int, source: str) -> Array:
+        """This array on an input of `count` channels, which decides an Ambisonic one's order."""
+        if not self.ambisonic or self.channels is not None:
+            self.check_channels(count, source)
+            return self
+        if count not in AMBISONIC_CHANNELS:
+            raise InputError(
+                f"{source} has {count} channel{'s' * (count != 1)}, but Ambisonics of order "
+                "1, 2 or 3 has 4, 9 or 16"
+            )
+        used = AMBISONIC_CHANNELS[count]
+        channels = None if used == count else tuple(range(used))
+        return replace(self, positions=nominal_positions(used), channels=channels)
+
     def check_channels(self, count: int, source: str) -> None:
         """Refuse an input of `count` channels, called `source`, that does not fit this array."""
         has = f"{source} has {count} channel{'s' * (count != 1)}"
@@ -80,6 +111,16 @@ class Array:
         apart: NDArray[np.float64] = np.linalg.norm(positions[:, None] - positions, axis=-1)
         np.fill_diagonal(apart, own)
         return apart
+
+
+def ambisonic_array(convention: str) -> Array:
+    """A first-order microphone, until `Array.for_input` finds more channels."""
+    return Array(nominal_positions(4), response=ResponseSpec(convention))
+
+
+def nominal_positions(count: int) -> tuple[Point, ...]:
+    """Stand-ins, for sensors that only a response describes."""
+    return as_points(np.round(NOMINAL_RADIUS * sphere(count), 6))
 
 
 def as_points(positions: ArrayLike) -> tuple[Point, ...]:

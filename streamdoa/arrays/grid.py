@@ -30,8 +30,8 @@ def make_grid(dimensions: int, step: float, most: int = MAX_GRID) -> Grid:
         points = np.cos(np.linspace(0, np.pi, count + 1))[:, None]
         around = np.arange(count + 1)[:, None] + [-1, 1]
         return Grid(points, around.clip(0, count), step)
-    points = _disc(count, step) if dimensions == 2 else _sphere(count)
-    return Grid(points, _nearest(points, NEIGHBOURS[dimensions]), step)
+    points = _disc(count, step) if dimensions == 2 else sphere(count)
+    return Grid(points, nearest_neighbours(points, NEIGHBOURS[dimensions]), step)
 
 
 def _disc(count: int, step: float) -> Floats:
@@ -43,7 +43,7 @@ def _disc(count: int, step: float) -> Floats:
     return np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])
 
 
-def _sphere(count: int) -> Floats:
+def sphere(count: int) -> Floats:
     """A Fibonacci spiral: points of equal area."""
     index = np.arange(count)
     z = 1 - (2 * index + 1) / count
@@ -51,7 +51,7 @@ def _sphere(count: int) -> Floats:
     return np.column_stack([radius * np.cos(angle), radius * np.sin(angle), z])
 
 
-def _nearest(points: Floats, count: int) -> NDArray[np.intp]:
+def nearest_neighbours(points: Floats, count: int) -> NDArray[np.intp]:
     """By brute force: for usual grids, loading SciPy's tree takes far longer than this."""
     half_squares = np.vecdot(points, points) / 2
     chunks = np.array_split(np.arange(len(points)), math.ceil(len(points) / 256))

@@ -16,7 +16,7 @@ from streamdoa.errors import RunError
 from streamdoa.settings.capture import CheckSettings
 
 if TYPE_CHECKING:
-    from streamdoa.producers.check.diagnose import Diagnosis
+    from streamdoa.setup.check.diagnose import Diagnosis
 
 METER_FLOOR, METER_STEP = -90, 5  # decibels
 
@@ -33,8 +33,8 @@ def check(settings: CheckSettings) -> None:
 
     from streamdoa.arrays.load import load_array
     from streamdoa.producers.capture.portaudio import Stopped
-    from streamdoa.producers.check.diagnose import diagnose
-    from streamdoa.producers.check.gather import gather
+    from streamdoa.setup.check.diagnose import diagnose
+    from streamdoa.setup.check.gather import gather
 
     array = load_array(settings.array)
     with suppress(Stopped, InterruptedError):

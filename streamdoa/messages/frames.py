@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from streamdoa.limits import MAX_FRAMES_PER_MESSAGE
@@ -15,6 +16,19 @@ if TYPE_CHECKING:
 UPDATES_PER_SECOND = 15  # at least, where frames come that fast: smooth to the eye and to a servo
 
 Point = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class ResponseSpec:
+    """How an array hears, where its positions do not say. `arrays.responses` interprets it."""
+
+    kind: str  # "ambix", "fuma" or "measured"
+    table: bytes = field(default=b"", repr=False)  # if measured; at most MAX_MESSAGE_BYTES
+
+    @cached_property
+    def digest(self) -> str:
+        """A short name that changes whenever the response does."""
+        return hashlib.sha256(self.kind.encode() + self.table).hexdigest()[:32]
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +43,7 @@ class Layout:
     rate: float  # samples a second
     frame_length: int  # samples; 1 for ready-made snapshots
     hop: int  # samples from one frame to the next
-    response: Hashable | None = None  # how the array hears; None for bare sensors and plane waves
+    response: ResponseSpec | None = None  # None for bare sensors; else `positions` are only nominal
 
     @property
     def frames_per_update(self) -> int:

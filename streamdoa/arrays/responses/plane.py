@@ -15,7 +15,7 @@ class PlaneWave(Response):
         self.sensors = len(directions.leads)
         # (D, N, F): the phase that each coordinate adds, in radians.
         self._phases = (2 * np.pi * directions.leads.T[..., None] * self.frequencies).astype("f4")
-        self._turns = 1j * self._phases
+        self._turns: Vectors = (1j * self._phases).astype(np.complex64)
 
     def at(self, frequencies: ArrayLike) -> Self:
         return type(self)(self.directions, frequencies)

@@ -10,10 +10,13 @@ from streamdoa.arrays.directions import Directions, Floats
 from streamdoa.arrays.geometry import Array
 from streamdoa.errors import InputError
 from streamdoa.limits import MIN_SENSORS
-from streamdoa.producers.check import delays
-from streamdoa.producers.check.finding import Finding
-from streamdoa.producers.check.levels import Level, copies, dead_channels, measure_level
-from streamdoa.producers.check.order import (
+from streamdoa.producers.layout import plan_layout
+from streamdoa.producers.source import Block
+from streamdoa.settings.frames import FrameSettings
+from streamdoa.setup.check import delays
+from streamdoa.setup.check.finding import Finding
+from streamdoa.setup.check.levels import Level, copies, dead_channels, measure_level
+from streamdoa.setup.check.order import (
     LONGEST,
     best_order,
     directions_of,
@@ -21,10 +24,7 @@ from streamdoa.producers.check.order import (
     misfit,
     varied,
 )
-from streamdoa.producers.check.orientation import as_order, check_orientation
-from streamdoa.producers.layout import plan_layout
-from streamdoa.producers.source import Block
-from streamdoa.settings.frames import FrameSettings
+from streamdoa.setup.check.orientation import as_order, check_orientation
 
 FITS = 0.15  # the misfit that echoes and a rough drawing can account for
 # Among many microphones, two neighbours that are swapped leave only a small misfit, and a wrong

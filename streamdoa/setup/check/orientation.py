@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from streamdoa.arrays.directions import Directions, Floats
 from streamdoa.arrays.geometry import Array
-from streamdoa.producers.check.finding import Finding
+from streamdoa.setup.check.finding import Finding
 
 TOLERANCE = 15.0  # degrees: about how well people place themselves by eye
 DECISIVE = 0.3  # how far a direction must lean from straight above, or from square to a line

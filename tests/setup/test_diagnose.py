@@ -6,9 +6,9 @@ import pytest
 import soundfile
 
 from streamdoa.arrays.load import load_array
-from streamdoa.producers.check.diagnose import diagnose
 from streamdoa.producers.source import Block
 from streamdoa.settings.frames import FrameSettings
+from streamdoa.setup.check.diagnose import diagnose
 from tests.sound import plane_wave
 from tests.support import apart, shared
 
