@@ -16,6 +16,7 @@ from streamdoa.messages.frames import ResponseSpec
 
 SPEED_OF_SOUND = 343.0  # metres a second, in air at 20 °C
 SAME_PLACE = 1e-6  # of the aperture: closer sensors are one position typed twice
+MAX_REFERENCE = 4  # channels: the echo canceller's cost grows with each
 
 AMBISONIC = {
     "ambix": "Ambisonic B-format in ACN order and SN3D, as Zoom, Rode and 360° video have it",
@@ -37,6 +38,7 @@ class Array:
     rotation: float = 0.0  # degrees by which the array is mounted anticlockwise
     reference: tuple[int, ...] = ()  # the channels that carry what the device is playing
     names: tuple[str, ...] = ()  # each sensor's code in a station table, if it has one
+    inputs: int | None = None  # the channels to open on the device, if the array file says
     response: ResponseSpec | None = None  # None for bare sensors, which hear plane waves
     band: tuple[float, float] = (0.0, math.inf)  # hertz: where the response is known
 
@@ -61,6 +63,14 @@ class Array:
                 f"channels must be {sensors} different numbers, counted from 0, one for each "
                 f"position, not {list(channels)}"
             )
+        spare = {channel for channel in self.reference if channel >= 0} - set(channels)
+        if not len(self.reference) == len(spare) <= MAX_REFERENCE:
+            raise InputError(
+                f"reference must be at most {MAX_REFERENCE} different channels, counted from 0, "
+                f"that are not the sensors' {list(channels)}, not {list(self.reference)}"
+            )
+        if self.inputs is not None and self.inputs <= (last := max(*channels, *self.reference)):
+            raise InputError(f"{self.inputs} inputs are too few for channel {last}, counted from 0")
 
     @property
     def sensor_channels(self) -> tuple[int, ...]:
@@ -83,7 +93,7 @@ class Array:
 
     def for_input(self, count: int, source: str) -> Array:
         """This array on an input of `count` channels, which decides an Ambisonic one's order."""
-        if not self.ambisonic or self.channels is not None:
+        if not self.ambisonic or self.channels is not None or self.reference:
             self.check_channels(count, source)
             return self
         if count not in AMBISONIC_CHANNELS:
@@ -98,7 +108,8 @@ class Array:
     def check_channels(self, count: int, source: str) -> None:
         """Refuse an input of `count` channels, called `source`, that does not fit this array."""
         has = f"{source} has {count} channel{'s' * (count != 1)}"
-        if self.channels is None and count != len(self.positions):
+        expected = (len(self.positions), self.inputs, max(self.reference, default=-2) + 1)
+        if self.channels is None and count not in expected:
             remedy = "; list theirs as `channels` in the array file" * (count > len(self.positions))
             raise InputError(f"{has}, but the array has {len(self.positions)} sensors{remedy}")
         if max(self.sensor_channels) >= count:

@@ -1,16 +1,35 @@
-"""Each narrowband method by name."""
+"""What a narrowband method takes and gives. `settings.methods` lists them."""
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
+from pkgutil import resolve_name
 from typing import NamedTuple
 
 from streamdoa.errors import InputError
-from streamdoa.solvers import noise
-from streamdoa.solvers.beamformers import beamform, conventional, music, normalised, phase_only
-from streamdoa.solvers.lasso import lasso
-from streamdoa.solvers.problem import Estimate, Options, Problem
-from streamdoa.solvers.robust import sbl_robust
-from streamdoa.solvers.sbl import sbl
+from streamdoa.settings.methods import NARROWBAND
+from streamdoa.solvers.algebra import Floats, Indices, Reals
+from streamdoa.solvers.signal_model import Problem
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Options:
+    """How a method runs. The defaults are those of the paper's table."""
+
+    sources: int
+    iterations: int = 100
+    tolerance: float = 1e-3
+    exponent: float | None = None  # b; None for the method's own
+    initial: str | None = None  # "cbf" or "phase"; None for the method's own
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Estimate:
+    """What a method finds, on the scale of its `Problem`, and what it can start from."""
+
+    spectrum: Floats  # (M,)
+    peaks: Indices
+    noise: Reals  # broadcasts to (F, N, L), or to the oldest snapshots if a window has slid since
+    iterations: int = 0
 
 
 class Method(NamedTuple):
@@ -19,22 +38,13 @@ class Method(NamedTuple):
     needs_spare_sensor: bool = False  # K < N
 
 
-METHODS = {
-    "sbl-robust": Method(sbl_robust),
-    "sbl": Method(partial(sbl, noise.steady), needs_spare_sensor=True),
-    "sbl2": Method(partial(sbl, noise.per_snapshot), needs_spare_sensor=True),
-    "sbl2-em": Method(partial(sbl, noise.per_snapshot_em), needs_spare_sensor=True),
-    "sbl3": Method(partial(sbl, noise.per_sample), needs_spare_sensor=True),
-    "cbf": Method(partial(beamform, conventional, noise.steady), units=(2, 2)),
-    "cbf2": Method(partial(beamform, normalised, noise.per_snapshot), units=(0, 2)),
-    "cbf-phase": Method(partial(beamform, phase_only, noise.per_sample), units=(0, 2)),
-    "music": Method(music, units=(0, 0), needs_spare_sensor=True),
-    "bp": Method(lasso, needs_spare_sensor=True),
-}
+def load_method(name: str) -> Method:
+    method: Method = resolve_name(f"streamdoa.solvers.{NARROWBAND[name].home}")
+    return method
 
 
 def check_spare_sensor(name: str, sources: int, sensors: int) -> None:
-    if METHODS[name].needs_spare_sensor and sources >= sensors:
+    if load_method(name).needs_spare_sensor and sources >= sensors:
         raise InputError(
             f"{name} needs fewer sources than sensors (K < N) to estimate the noise, but "
             f"sources = {sources} with {sensors} sensors: ask for at most {sensors - 1}"

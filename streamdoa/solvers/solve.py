@@ -7,20 +7,16 @@ from numpy.typing import ArrayLike
 
 from streamdoa.errors import unknown
 from streamdoa.limits import MAX_SOURCES
+from streamdoa.settings.methods import METHODS
+from streamdoa.solvers.algebra import Floats
 from streamdoa.solvers.arguments import Complexes, as_bins, check_run, check_sources, check_start
-from streamdoa.solvers.columns import ColumnManifold, line_neighbours
-from streamdoa.solvers.methods import METHODS, check_spare_sensor
-from streamdoa.solvers.problem import (
-    Estimate,
-    FastDictionary,
-    Floats,
-    Options,
-    PreciseDictionary,
-    Problem,
-)
+from streamdoa.solvers.dictionary import FastDictionary, PreciseDictionary
+from streamdoa.solvers.methods import Estimate, Options, check_spare_sensor, load_method
+from streamdoa.solvers.robust.interpolation import ColumnManifold, line_neighbours
+from streamdoa.solvers.robust.off_grid import Search, find_sources, fit_sources
+from streamdoa.solvers.signal_model import Problem
 from streamdoa.solvers.solution import Solution
-from streamdoa.solvers.sources import Search, find_sources, fit_sources
-from streamdoa.solvers.warm import restart
+from streamdoa.solvers.warm_start import restart
 
 ROBUST, WIDE = "sbl-robust", "sbl-wide"
 # Of the data's power. With less noise than this, float32 would limit the result, so the run is
@@ -58,8 +54,8 @@ def solve(
         InputError: a ValueError that names what is wrong with the arguments.
     """
     name = ROBUST if method == "auto" else method
-    if name not in (*METHODS, WIDE):
-        raise unknown("method", str(method), ("auto", *METHODS, WIDE))
+    if name not in METHODS:
+        raise unknown("method", str(method), METHODS)
     snapshots, dictionary, shape = as_bins(Y, A)
     check_sources(sources, dictionary.shape[2])
     if sources and name != WIDE:
@@ -101,7 +97,7 @@ def _solve_scaled(
     y_scale, a_scale = np.full((len(Y), 1, 1), _rms(Y)), _rms(A)
     if name == ROBUST:  # it would otherwise take a loud bin for a noisy one
         y_scale[Y.any(axis=(1, 2)), 0, 0] = [_rms(one) for one in Y if one.any()]
-    y_power, a_power = METHODS[name].units
+    y_power, a_power = load_method(name).units
     unit = np.mean(y_scale**y_power) * a_scale**a_power
     Y, A, neighbours = Y / y_scale, A / a_scale, line_neighbours(A.shape[2])
     start = None if earlier is None else restart(earlier.spectrum / unit, earlier.peaks)
@@ -122,12 +118,12 @@ def _run(
     if not options.sources:
         counted, _ = _robust(problem, Options(sources=0), None)
         options = replace(options, sources=len(counted.peaks))
-    return METHODS[name].run(problem, options, start), None
+    return load_method(name).run(problem, options, start), None
 
 
 def _robust(problem: Problem, options: Options, start: Estimate | None) -> tuple[Estimate, Floats]:
     """sbl-robust, its peaks counted unless K is given, and moved off the grid."""
-    estimate = METHODS[ROBUST].run(problem, options, start)
+    estimate = load_method(ROBUST).run(problem, options, start)
     size = len(estimate.spectrum)
     manifold = ColumnManifold(problem.dictionary, problem.sensors, size)
     if options.sources:

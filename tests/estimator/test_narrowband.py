@@ -16,8 +16,8 @@ from streamdoa.limits import MAX_STREAM_BYTES
 from streamdoa.producers.synth import synth_frames
 from streamdoa.settings.estimator import EstimatorSettings
 from streamdoa.settings.frames import FrameSettings
+from streamdoa.settings.methods import NARROWBAND
 from streamdoa.settings.scene import SceneSettings
-from streamdoa.solvers.methods import METHODS
 from tests.support import ROOT, apart
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -49,7 +49,7 @@ class Run:
         return sorted(self.directions.angles(d.direction)[0] for d in self.sure[update])
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", NARROWBAND)
 @pytest.mark.parametrize("band", [None, (2000, 2500)])
 def test_every_method_finds_two_sources_in_one_bin_or_many(method, band):
     run = Run(method, band=band, sound=TWO, snr=15)
@@ -141,7 +141,7 @@ def test_a_channel_that_dies_is_left_out(method, gain):
     assert run.finder.noise[3] < 1e-3 * np.median(run.finder.noise)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", NARROWBAND)
 def test_digital_silence_then_sound_at_another_scale(method):
     def edit(update, bins):
         return bins * (1e-15 if update < 4 else 0 if update < 12 else 1e12)
@@ -208,13 +208,13 @@ def test_auto_tracks_snapshots_with_sbl_robust():
 def test_warm_up_loads_just_the_kernels_that_a_stream_uses():
     script = """
 from streamdoa.estimator.warm_up import warm_up
-from streamdoa.solvers import cells
+from streamdoa.solvers.kernels import statistics
 from streamdoa.solvers.kernels import covariance as kernels
 from tests.estimator.test_narrowband import TWO, Run
 def loaded():
     print([len(k.signatures) for k in (kernels.covariance, kernels.invert, kernels.beam_power)])
 def count():
-    found = [*vars(kernels).values(), *vars(cells).values()]
+    found = [*vars(kernels).values(), *vars(statistics).values()]
     return sum(len(getattr(k, "signatures", ())) for k in found)
 for method in ("music", "sbl-robust"):
     warm_up(method)

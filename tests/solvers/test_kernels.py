@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from streamdoa.solvers.problem import FastDictionary, PreciseDictionary
+from streamdoa.solvers.dictionary import FastDictionary, PreciseDictionary
 from tools.paper.simulation import gaussian
 
 # Bins, sensors, snapshots, directions: counts below, at and just past a whole number of lanes.

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamdoa import solve
-from streamdoa.solvers.methods import METHODS
+from streamdoa.settings.methods import NARROWBAND
 from tests.support import ROOT
 from tools.paper.simulation import GRID, draw, gaussian, steering
 
@@ -14,7 +14,7 @@ ANGLES = GRID[::4]
 A = steering(ANGLES)
 TRUTH = [30, 50, 62]  # columns, strongest first
 
-every_method = pytest.mark.parametrize("method", METHODS)
+every_method = pytest.mark.parametrize("method", NARROWBAND)
 
 
 def snapshots(noise=0.05, count=30, columns=TRUTH, seed=0, A=A):

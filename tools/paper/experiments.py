@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 
 from streamdoa import solve
-from streamdoa.solvers.problem import Options
-from streamdoa.solvers.sbl import sbl
+from streamdoa.solvers.methods import Options
+from streamdoa.solvers.paper.sbl import sbl
 from tools.paper import simulation as sim
 from tools.paper.simulation import CASES, DICTIONARY, GRID
 

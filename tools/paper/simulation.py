@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamdoa.solvers.columns import line_neighbours
-from streamdoa.solvers.problem import FastDictionary, Problem
+from streamdoa.solvers.dictionary import FastDictionary
+from streamdoa.solvers.robust.interpolation import line_neighbours
+from streamdoa.solvers.signal_model import Problem
 
 SENSORS = 20  # on a line, half a wavelength apart
 SNAPSHOTS = 50

@@ -15,12 +15,13 @@ from streamdoa.estimator.narrowband.window import Window
 from streamdoa.limits import MAX_GRID, MAX_STREAM_BYTES, MIN_SENSORS
 from streamdoa.messages import Layout
 from streamdoa.settings.estimator import EstimatorSettings
-from streamdoa.solvers.methods import METHODS, check_spare_sensor
-from streamdoa.solvers.plain import Reals, power
-from streamdoa.solvers.problem import Estimate, FastDictionary, Indices, Options, Problem
-from streamdoa.solvers.robust import first_noise
-from streamdoa.solvers.sources import Fit, Search, find_sources
-from streamdoa.solvers.warm import slide
+from streamdoa.solvers.algebra import Indices, Reals, power
+from streamdoa.solvers.dictionary import FastDictionary
+from streamdoa.solvers.methods import Estimate, Options, check_spare_sensor, load_method
+from streamdoa.solvers.robust.off_grid import Fit, Search, find_sources
+from streamdoa.solvers.robust.sbl import first_noise
+from streamdoa.solvers.signal_model import Problem
+from streamdoa.solvers.warm_start import slide
 
 # The grid's step in beam widths at the highest frequency, by the dimensions of the array. A line
 # can afford the paper's. Elsewhere peaks need only land where the off-grid fit can take over.
@@ -47,7 +48,7 @@ SOUNDING = 0.1  # of its mean power over the window
 
 
 class NarrowbandFinder:
-    """The method proposes peaks; `solvers.sources` decides which are real, and refines them."""
+    """The method proposes peaks; `robust.off_grid` decides which are real, and refines them."""
 
     def __init__(
         self, layout: Layout, directions: Directions, settings: EstimatorSettings, method: str
@@ -123,7 +124,7 @@ class NarrowbandFinder:
             iterations = max(WARM_ITERATIONS, math.ceil(ITERATIONS_PER_WINDOW * share))
         sources = min(self._settings.sources or max(len(self._sources), 1), problem.sensors - 1)
         options = Options(sources=sources, iterations=iterations // (HURRY if hurry else 1))
-        return METHODS[self._method].run(problem, options, start)
+        return load_method(self._method).run(problem, options, start)
 
     def _find(self, problem: Problem, estimate: Estimate, hurry: bool) -> tuple[Fit, list[float]]:
         settings = self._settings

@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Directions, Floats
-from streamdoa.solvers.plain import Complexes
-from streamdoa.solvers.problem import Indices
+from streamdoa.solvers.algebra import Complexes, Indices
 
 # In beam widths at the highest frequency.
 LONGEST_STEP = 1.0  # the likelihood is no parabola beyond this

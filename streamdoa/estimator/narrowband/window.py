@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats
 from streamdoa.messages import Layout
-from streamdoa.solvers.problem import Indices
+from streamdoa.solvers.algebra import Indices
 
 DEAD = 1e-3  # of the median sensor's power: a sensor this quiet would seem the most trustworthy
 FEWEST_SAMPLES = 16  # of a sensor: fewer could be that quiet by chance

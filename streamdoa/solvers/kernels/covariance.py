@@ -1,4 +1,4 @@
-"""The linear algebra of an SBL iteration, compiled, in float32. `plain.py` has their twins.
+"""The linear algebra of an SBL iteration, compiled, in float32. `algebra` has their twins.
 
 F bins, N sensors, L snapshots, M directions. A dictionary is packed: (F, N, blocks, 2, WIDTH).
 """
@@ -6,8 +6,9 @@ F bins, N sensors, L snapshots, M directions. A dictionary is packed: (F, N, blo
 import numpy as np
 from numpy.typing import NDArray
 
+from streamdoa.solvers.algebra import Moments
 from streamdoa.solvers.kernels.jit import inline, kernel
-from streamdoa.solvers.lanes import (
+from streamdoa.solvers.kernels.simd import (
     LINE,
     WIDTH,
     conj,
@@ -59,13 +60,8 @@ def covariance(A: Reals, gamma: NDArray[np.float64]) -> Complexes:
 
 
 @kernel
-def invert(
-    signal: Complexes, noise: Reals, Y: Complexes
-) -> tuple[Complexes, Reals, Complexes, Complexes]:
-    """With Σ_l = signal + diag(noise_l) and z_l = Σ_l⁻¹ y_l, for all bins and snapshots:
-
-    z and the diagonals of Σ_l⁻¹, both (F, N, L); Σ_l z_l z_lᴴ and Σ_l Σ_l⁻¹, both (F, N, N).
-    """
+def invert(signal: Complexes, noise: Reals, Y: Complexes) -> Moments:
+    """Invert Σ_l = signal + diag(noise_l), for all bins and snapshots."""
     bins, sensors, snapshots = Y.shape
     z, diagonal = np.empty(Y.shape, np.complex64), np.empty(Y.shape, np.float32)
     scatter, precision = np.empty(signal.shape, np.complex64), np.empty(signal.shape, np.complex64)
@@ -101,7 +97,7 @@ def invert(
             for j in range(i + 1):
                 _mirror(scatter, f, i, j, total(load(sums, (i, j))))
                 _mirror(precision, f, i, j, total(load(sums, (sensors + i, j))))
-    return z, diagonal, scatter, precision
+    return Moments(noise, z, diagonal, scatter, precision)
 
 
 @kernel
@@ -176,7 +172,7 @@ def reject(basis: Complexes, X: Complexes) -> Complexes:
 
 @inline
 def _scratch(rows: int, columns: int) -> Reals:
-    """`lanes.aligned`, in the NumPy that numba can compile."""
+    """`simd.aligned`, in the NumPy that numba can compile."""
     spare = np.zeros((2 * rows * columns + 1) * WIDTH, np.float32)
     first = -np.intp(spare.ctypes.data) % LINE // spare.itemsize
     return spare[first : first - WIDTH].reshape(rows, columns, 2, WIDTH)

@@ -12,11 +12,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdoa.solvers import cells, plain
-from streamdoa.solvers.evidence import NEEDED, evidence
-from streamdoa.solvers.plain import Complexes, Reals, power
-from streamdoa.solvers.problem import QUIETEST, Floats, Moments, Problem
-from streamdoa.solvers.robust import first_noise, next_noise
+from streamdoa.solvers import algebra
+from streamdoa.solvers.algebra import Complexes, Floats, Moments, Reals, power
+from streamdoa.solvers.kernels import statistics
+from streamdoa.solvers.robust.sbl import first_noise, next_noise
+from streamdoa.solvers.robust.significance import NEEDED, evidence
+from streamdoa.solvers.signal_model import QUIETEST, Problem
 
 # A weak source's power converges slowly, so its update is raised to a power of up to this.
 FASTEST_PACE = 3.0
@@ -114,18 +115,18 @@ def fit_sources(
     shape = math.inf
     for remaining in reversed(range(rounds)):
         steering, slopes = map(np.ascontiguousarray, manifold.steer(points))
-        moments = problem.moments(plain.covariance(steering, powers[:, None]), noise)
+        moments = problem.moments(algebra.covariance(steering, powers[:, None]), noise)
         matched = problem.dictionary.match(steering, moments.z)
         amplitudes = powers[..., None] * matched
         along = problem.dictionary.match(slopes.reshape(*slopes.shape[:2], -1), moments.z)
-        gradient, curvature, information = cells.score(
+        gradient, curvature, information = statistics.score(
             slopes, amplitudes, along, moments.diagonal, moments.precision
         )
         pulls = gradient.sum(axis=0)
         ridge = RIDGE * curvature.max(axis=(1, 2), keepdims=True) + QUIETEST**2
         inverse = np.linalg.inv(curvature + ridge * np.eye(points.shape[1]))
         points = manifold.move(points, STRETCH * np.einsum("kde,kel->kd", inverse, pulls))
-        seen = plain.beam_power(steering, moments.precision).clip(QUIETEST)
+        seen = algebra.beam_power(steering, moments.precision).clip(QUIETEST)
         pace = 1 / np.clip(powers * seen / problem.snapshots, 1 / FASTEST_PACE, 1)
         ratio = power(matched).sum(axis=2) / seen
         powers = np.maximum(powers * np.minimum(ratio**pace, np.maximum(ratio, 2)), QUIETEST)

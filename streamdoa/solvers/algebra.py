@@ -1,12 +1,24 @@
-"""The twins of `kernels.py` in plain NumPy. In float64 they serve where float32 would fail."""
+"""The linear algebra of an SBL iteration, in NumPy. `kernels.covariance` has compiled twins."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Reals = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+class Moments(NamedTuple):
+    """What one inversion of every Σ_l = diag(σ²_l) + A Γ Aᴴ yields."""
+
+    noise: Reals  # (F, N, L): the σ² that were used
+    z: Complexes  # (F, N, L): Σ_l⁻¹ y_l
+    diagonal: Reals  # (F, N, L): the diagonal of Σ_l⁻¹
+    scatter: Complexes  # (F, N, N): the sum of z_l z_lᴴ
+    precision: Complexes  # (F, N, N): the sum of Σ_l⁻¹
 
 
 def covariance(A: Complexes, gamma: Reals) -> Complexes:
@@ -14,14 +26,12 @@ def covariance(A: Complexes, gamma: Reals) -> Complexes:
     return (A * gamma) @ A.conj().mT
 
 
-def invert(
-    signal: Complexes, noise: Reals, Y: Complexes
-) -> tuple[Complexes, Reals, Complexes, Complexes]:
-    """z_l = Σ_l⁻¹ y_l, the diagonals of Σ_l⁻¹, Σ_l z_l z_lᴴ and Σ_l Σ_l⁻¹."""
+def invert(signal: Complexes, noise: Reals, Y: Complexes) -> Moments:
     identity = np.eye(Y.shape[1], dtype=noise.dtype)
     inverse = np.linalg.inv(signal[:, None] + noise.mT[..., None] * identity)
     z = (inverse @ Y.mT[..., None])[..., 0].mT
-    return z, inverse.diagonal(axis1=2, axis2=3).real.mT, z @ z.conj().mT, inverse.sum(axis=1)
+    diagonal = inverse.diagonal(axis1=2, axis2=3).real.mT
+    return Moments(noise, z, diagonal, z @ z.conj().mT, inverse.sum(axis=1))
 
 
 def beam_power(A: Complexes, matrices: Complexes) -> Reals:

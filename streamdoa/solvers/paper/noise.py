@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamdoa.solvers.plain import Reals, power
-from streamdoa.solvers.problem import Indices, Moments, Problem
+from streamdoa.solvers.algebra import Indices, Moments, Reals, power
+from streamdoa.solvers.signal_model import Problem
 
 #: From the K peaks and the last inversion, which is None before the first.
 NoiseRule = Callable[[Problem, Indices, Moments | None], Reals]

@@ -7,9 +7,10 @@ mean and variance, and no model of the noise level is needed to say how surprisi
 
 import numpy as np
 
-from streamdoa.solvers.cells import LEAST_FREEDOM, tally
-from streamdoa.solvers.plain import Complexes, power
-from streamdoa.solvers.problem import QUIETEST, Dictionary, Floats, Moments
+from streamdoa.solvers.algebra import Complexes, Floats, Moments, power
+from streamdoa.solvers.dictionary import Dictionary
+from streamdoa.solvers.kernels.statistics import LEAST_FREEDOM, tally
+from streamdoa.solvers.signal_model import QUIETEST
 
 # Nats above the best direction's luck. Noise alone gets there in under one window in a thousand.
 NEEDED = 8.0
@@ -45,7 +46,7 @@ def evidence(
     gains = np.ascontiguousarray(power(steering))
 
     # A steady source shows best in the quiet cells, a burst in the loud ones, a tone in one bin.
-    (largest, spread, excess), explained = tally(
+    largest, spread, excess, explained = tally(
         power(dictionary.match(steering, z)),
         gains,
         power(z) / freedom,

@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import digamma, polygamma
 
-from streamdoa.solvers.cells import centre
-from streamdoa.solvers.noise import expected_power
-from streamdoa.solvers.plain import Reals, power
-from streamdoa.solvers.problem import QUIETEST, Estimate, Moments, Options, Problem
-from streamdoa.solvers.sbl import first_spectrum, relative_change
+from streamdoa.solvers.algebra import Moments, Reals, power
+from streamdoa.solvers.kernels.statistics import centre
+from streamdoa.solvers.methods import Estimate, Method, Options
+from streamdoa.solvers.paper.noise import expected_power
+from streamdoa.solvers.paper.sbl import first_spectrum, relative_change
+from streamdoa.solvers.signal_model import QUIETEST, Problem
 
 EXPONENT = 1.0  # twice the paper's pace, which the prior keeps stable
 # The level is scaled by this, to the power 1 / (1 + ν). Matching moments overrates the quietest
@@ -96,3 +97,6 @@ def learn_prior(problem: Problem, residual: Reals) -> Prior:
     shape = float(np.interp(variance, _VARIANCES, _SHAPES))
     offset = digamma(shape) - digamma(1) - np.log(shape) + np.log(QUIET_BIAS) / (1 + shape)
     return Prior(shape, np.exp(level + float(offset)))
+
+
+SBL_ROBUST = Method(sbl_robust)

@@ -1,12 +1,14 @@
 """The paper's methods that need no iteration."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from streamdoa.solvers.noise import NoiseRule
-from streamdoa.solvers.plain import Complexes, Reals
-from streamdoa.solvers.problem import QUIETEST, Estimate, Floats, Options, Problem
+from streamdoa.solvers.algebra import Complexes, Floats, Reals
+from streamdoa.solvers.methods import Estimate, Method, Options
+from streamdoa.solvers.paper.noise import NoiseRule, per_sample, per_snapshot, steady
+from streamdoa.solvers.signal_model import QUIETEST, Problem
 
 
 def conventional(problem: Problem) -> Floats:
@@ -62,3 +64,9 @@ def _steered_power(problem: Problem, Y: Complexes) -> Floats:
 
 def _whiten(Y: Complexes, variance: Reals) -> Complexes:
     return np.asarray(Y / np.sqrt(np.maximum(variance, QUIETEST**2)))
+
+
+CONVENTIONAL = Method(partial(beamform, conventional, steady), units=(2, 2))
+NORMALISED = Method(partial(beamform, normalised, per_snapshot), units=(0, 2))
+PHASE_ONLY = Method(partial(beamform, phase_only, per_sample), units=(0, 2))
+MUSIC = Method(music, units=(0, 0), needs_spare_sensor=True)

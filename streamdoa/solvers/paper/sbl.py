@@ -1,10 +1,20 @@
 """Sparse Bayesian learning, as in the table of Gerstoft, Nannuru, Mecklenbräuker and Leus."""
 
+from functools import partial
+
 import numpy as np
 
-from streamdoa.solvers import beamformers
-from streamdoa.solvers.noise import NoiseRule
-from streamdoa.solvers.problem import Estimate, Floats, Options, Problem
+from streamdoa.solvers.algebra import Floats
+from streamdoa.solvers.methods import Estimate, Method, Options
+from streamdoa.solvers.paper import beamformers
+from streamdoa.solvers.paper.noise import (
+    NoiseRule,
+    per_sample,
+    per_snapshot,
+    per_snapshot_em,
+    steady,
+)
+from streamdoa.solvers.signal_model import Problem
 
 EXPONENT = 0.5  # the paper's b
 QUIET_SHARE = 0.1  # of the samples: the phase-only start is as loud as this quantile of them
@@ -43,3 +53,9 @@ def relative_change(old: Floats, new: Floats) -> float:
     """The paper's ε. Zero once nothing is left of γ."""
     total = old.sum()
     return float(np.abs(new - old).sum() / total) if total else 0.0
+
+
+CASE_I = Method(partial(sbl, steady), needs_spare_sensor=True)
+CASE_II = Method(partial(sbl, per_snapshot), needs_spare_sensor=True)
+CASE_II_EM = Method(partial(sbl, per_snapshot_em), needs_spare_sensor=True)
+CASE_III = Method(partial(sbl, per_sample), needs_spare_sensor=True)

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamdoa.solvers.problem import Estimate, Floats, Indices
+from streamdoa.solvers.algebra import Floats, Indices
+from streamdoa.solvers.methods import Estimate
 
 # Of the total power, spread over the grid. A multiplicative update cannot revive a γ that has
 # decayed, so without this a new source would take several windows to appear.

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from streamdoa.solvers import cells
-from streamdoa.solvers.plain import power
+from streamdoa.solvers.algebra import power
+from streamdoa.solvers.kernels import statistics
 from tools.paper.simulation import gaussian
 
 SHAPES = [(1, 3, 1, 1), (3, 8, 32, 2), (2, 5, 17, 4)]  # bins, sensors, snapshots, sources
@@ -24,7 +24,7 @@ def test_a_basis_stays_orthonormal_for_close_columns_and_skips_repeats(draw):
     columns = draw(2, 8, 4)
     columns[..., 1] = columns[..., 0] + 1e-5 * columns[..., 1]
     columns[..., 2] = columns[..., 0]
-    basis = cells.orthonormal(columns)
+    basis = statistics.orthonormal(columns)
     close(basis.conj().mT @ basis, np.tile(np.diag([1, 1, 0, 1]), (2, 1, 1)))
     close(basis @ basis.conj().mT @ columns, columns)
 
@@ -33,7 +33,7 @@ def test_a_basis_stays_orthonormal_for_close_columns_and_skips_repeats(draw):
 def test_centre(draw, shape):
     values = power(draw(*shape))
     centred = values.copy()
-    close(cells.centre(centred), values.mean(axis=1))
+    close(statistics.centre(centred), values.mean(axis=1))
     close(centred, values - values.mean(axis=1, keepdims=True))
 
 
@@ -52,7 +52,9 @@ def test_score(draw, shape, axes):
     bend = (by_source.conj() @ precision[:, None] @ by_source.mT).real
 
     rows = np.ascontiguousarray(along).reshape(bins, -1, snapshots)
-    gradient, curvature, information = cells.score(slopes, amplitudes, rows, diagonal, precision)
+    gradient, curvature, information = statistics.score(
+        slopes, amplitudes, rows, diagonal, precision
+    )
     close(gradient, 2 * (along * amplitudes.conj()[:, :, None]).real)
     close(curvature, 2 * np.einsum("fkl,fkde->kde", energy, bend))
     close(information, energy * bend.trace(axis1=2, axis2=3)[..., None])
@@ -65,16 +67,16 @@ def test_tally(draw, shape):
     levels, weights = power(draw(2, bins, sensors, snapshots))
     loudness, novelty = power(draw(bins, snapshots)), power(draw(bins, count)).astype(float) + 0.1
     levels[1:, :, 0] = 0  # silent cells
-    novelty[0, 1:2] = cells.LEAST_FREEDOM / 2  # a spent direction
-    sums, explained = cells.tally(steered, gains, levels, weights, loudness, novelty)
+    novelty[0, 1:2] = statistics.LEAST_FREEDOM / 2  # a spent direction
+    *sums, explained = statistics.tally(steered, gains, levels, weights, loudness, novelty)
 
     expected = gains.mT @ levels
-    counted = (expected > 0) & (novelty > cells.LEAST_FREEDOM)[..., None]
+    counted = (expected > 0) & (novelty > statistics.LEAST_FREEDOM)[..., None]
     expected[~counted] = 1
-    variance = np.maximum(1 - gains.mT**2 @ levels**2 / expected**2, cells.LEAST_FREEDOM)
+    variance = np.maximum(1 - gains.mT**2 @ levels**2 / expected**2, statistics.LEAST_FREEDOM)
     for kind, emphasis in enumerate((expected, 1, loudness[:, None])):
         weight = counted * novelty[..., None] * emphasis
-        close(sums[0, kind], weight.max(axis=2))
-        close(sums[1, kind], (weight**2 * variance).sum(axis=2))
-        close(sums[2, kind], (weight * (steered / expected - 1)).sum(axis=2))
+        close(sums[0][kind], weight.max(axis=2))
+        close(sums[1][kind], (weight**2 * variance).sum(axis=2))
+        close(sums[2][kind], (weight * (steered / expected - 1)).sum(axis=2))
     close(explained, (counted * (steered - expected) / (gains.mT @ weights)).sum(axis=(0, 2)))

@@ -4,19 +4,31 @@ A cell is one snapshot of one bin. NumPy would make a call for each bin's tiny m
 pass over the window for each term. Arrays are C-ordered. The NumPy twins are in the tests.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from streamdoa.solvers.algebra import Complexes, Floats, Reals
 from streamdoa.solvers.kernels.jit import inline, kernel
-from streamdoa.solvers.plain import Complexes, Reals
-
-Floats = NDArray[np.float64]
 
 LEAST_FREEDOM = 1e-3  # a sensor or a direction that the known sources leave less of is spent
 SILENT = 1e-42  # a cell that is expected to steer less power than this says nothing
 DEPENDENT = 1e-24  # of a column's energy: if the earlier columns leave less, it is one of them
+
+
+class Score(NamedTuple):
+    gradient: Floats  # (F, K, D, L): of each cell's log-likelihood
+    curvature: Floats  # (K, D, D)
+    information: Reals  # (F, K, L): each cell's part in the curvature
+
+
+class Tally(NamedTuple):
+    """Weighted sums over snapshots, (3, F, C): for a steady source, for any, and for a burst."""
+
+    largest: Floats  # the greatest weight
+    variance: Floats  # of `excess`, were there only noise
+    excess: Floats
+    explained: Floats  # (C,): energy
 
 
 @kernel
@@ -77,9 +89,8 @@ def score(
     along: Complexes,
     diagonal: Reals,
     precision: Complexes,
-) -> tuple[Floats, Floats, Reals]:
-    """The log-likelihood's gradient in each cell (F, K, D, L), its curvature (K, D, D), and each
-    cell's part in that (F, K, L). `along` (F, K · D, L) is z steered by `slopes` (F, N, K, D)."""
+) -> Score:
+    """`along` (F, K · D, L) is z steered by `slopes` (F, N, K, D)."""
     bins, sensors, count, axes = slopes.shape
     snapshots = amplitudes.shape[2]
     gradient, curvature = np.empty((bins, count, axes, snapshots)), np.zeros((count, axes, axes))
@@ -110,19 +121,17 @@ def score(
                         trace += bend if d == e else 0.0
             for t in range(snapshots):
                 information[f, k, t] *= trace
-    return gradient, curvature, information
+    return Score(gradient, curvature, information)
 
 
 @kernel
 def tally(
     steered: Reals, gains: Reals, levels: Reals, weights: Reals, loudness: Reals, novelty: Floats
-) -> tuple[Floats, Floats]:
+) -> Tally:
     """By how much the powers `steered` (F, C, L) exceed what noise would steer.
 
     Noise has `levels` and `weights` (F, N, L), and the candidates `gains` (F, N, C). A cell counts
     by its bin's `novelty` (F, C) times, in turn, its expected power, 1 and its `loudness` (F, L).
-    For each of the three, the first result (3, 3, F, C) has the largest such weight, and the
-    variance and value of the weighted sum of excesses. The second is the energy explained (C,).
     """
     bins, count, snapshots = steered.shape
     sums, explained = np.zeros((3, 3, bins, count)), np.zeros(count)
@@ -152,7 +161,7 @@ def tally(
                     explained[c] += surplus / (row[2, t] + SILENT)
             for n in range(3):
                 sums[n, 0, f, c], sums[n, 1, f, c], sums[n, 2, f, c] = steady[n], even[n], burst[n]
-    return sums, explained
+    return Tally(sums[0], sums[1], sums[2], explained)
 
 
 @inline

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdoa.solvers.plain import Complexes
-from streamdoa.solvers.problem import Dictionary, Floats, Indices
+from streamdoa.solvers.algebra import Complexes, Floats, Indices
+from streamdoa.solvers.dictionary import Dictionary
 
 
 class ColumnManifold:

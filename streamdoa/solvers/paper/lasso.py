@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from streamdoa.solvers.noise import steady
-from streamdoa.solvers.problem import Estimate, Options, Problem
-from streamdoa.solvers.sbl import first_spectrum, relative_change
+from streamdoa.solvers.methods import Estimate, Method, Options
+from streamdoa.solvers.paper.noise import steady
+from streamdoa.solvers.paper.sbl import first_spectrum, relative_change
+from streamdoa.solvers.signal_model import Problem
 
 # The least noise variance that sets μ, as a share of the data's power. As μ nears zero the
 # iteration stalls, and this much already leaves the peaks where they belong.
@@ -34,3 +35,6 @@ def lasso(problem: Problem, options: Options, start: Estimate | None) -> Estimat
         noise = steady(problem, peaks, None)
         change, iterations = relative_change(old, spectrum), iterations + 1
     return Estimate(spectrum, peaks, noise, iterations)
+
+
+BASIS_PURSUIT = Method(lasso, needs_spare_sensor=True)
