@@ -3,7 +3,11 @@
 To add one, write a file under `solvers` that defines a `Method`, and give it a line here.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+from pydantic import AfterValidator
+
+from streamdoa.errors import unknown
 
 
 class Entry(NamedTuple):
@@ -28,3 +32,12 @@ METHODS = {
     "sbl-wide": "broadband sound in rooms",
 } | {name: entry.help for name, entry in NARROWBAND.items()}
 METHODS_HELP = f"The estimator: {', '.join(f'{name} ({text})' for name, text in METHODS.items())}."
+
+
+def known_method(name: str) -> str:
+    if name not in METHODS:
+        raise unknown("method", str(name), METHODS)
+    return name
+
+
+Method = Annotated[str, AfterValidator(known_method)]

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamdoa.errors import unknown
 from streamdoa.limits import MAX_SOURCES
-from streamdoa.settings.methods import METHODS
+from streamdoa.settings.methods import known_method
 from streamdoa.solvers.algebra import Floats
 from streamdoa.solvers.arguments import Complexes, as_bins, check_run, check_sources, check_start
 from streamdoa.solvers.dictionary import FastDictionary, PreciseDictionary
@@ -53,9 +52,7 @@ def solve(
     Raises:
         InputError: a ValueError that names what is wrong with the arguments.
     """
-    name = ROBUST if method == "auto" else method
-    if name not in METHODS:
-        raise unknown("method", str(method), METHODS)
+    name = ROBUST if method == "auto" else known_method(method)
     snapshots, dictionary, shape = as_bins(Y, A)
     check_sources(sources, dictionary.shape[2])
     if sources and name != WIDE:
