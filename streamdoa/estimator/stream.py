@@ -108,6 +108,7 @@ class StreamEstimator:
             method=self.method,
             shape=self._directions.shape,
             upright=bool(self._directions.upright),
+            speed=self._layout.speed,
             band=(self._layout.frequencies[0], self._layout.frequencies[-1]),
             positions=_turned(self._layout.positions, self._layout.rotation),
             channels=self._layout.channels,

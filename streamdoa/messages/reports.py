@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 from streamdoa.messages.base import Report, fields_of
 from streamdoa.messages.frames import Point
+from streamdoa.messages.positions import SiteArray
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -67,6 +68,7 @@ class Status(Report):
     shape: str | None = None  # "line", "flat" or "3d"
     upright: bool = False  # a line that is not level: it gives an elevation and no bearing
     band: tuple[float, float] | None = None  # hertz: the lowest and highest bin in use
+    speed: float | None = None  # of the waves, m/s
     signature_hz: tuple[float, ...] = ()  # the edges of the bands of `Track.signature`
     audio: bool = False  # whether subscribers can have this stream's audio
     positions: tuple[Point, ...] = ()  # metres, turned by the mounting rotation
@@ -83,6 +85,10 @@ class Status(Report):
     rejected: int = 0  # messages that were malformed or from a second producer
     streams: tuple[str, ...] = ()  # in the estimator's own status: those it serves
     warnings: tuple[str, ...] = ()  # what went wrong since the last status
+    arrays: tuple[SiteArray, ...] = ()  # in a fuser's status: the site's
+
+    def as_dict(self) -> dict[str, Any]:
+        return {**Report.as_dict(self), "arrays": [fields_of(array) for array in self.arrays]}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

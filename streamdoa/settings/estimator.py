@@ -3,6 +3,7 @@
 from typing import Literal
 
 from streamdoa.limits import MAX_SOURCES, MAX_WINDOW
+from streamdoa.settings.audio import BeamSettings
 from streamdoa.settings.base import Settings, setting
 
 Method = Literal[
@@ -36,7 +37,7 @@ class FilterSettings(Settings):
         return sure and (not self.only or kind is None or kind in self.only)
 
 
-class EstimatorSettings(FilterSettings):
+class EstimatorSettings(FilterSettings, BeamSettings):
     method: Method = setting(
         "auto", "The estimator. auto is sbl-wide, or sbl-robust for a narrow band."
     )
