@@ -1,14 +1,29 @@
 """Each source's own sound."""
 
+from __future__ import annotations
+
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from streamdoa.messages.base import Report
+from streamdoa.messages.reports import Track
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+FIXED_BEAM = 0  # the `track` of the beam that `toward` fixes; real tracks count from 1
+BEAM_DEGREES = 15.0  # a track this near to `toward` is the one that was meant
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Audio(Report):
-    """The next samples of one track, with the other sources and the noise taken out."""
+    """The next samples of one track, with the other sources and the noise taken out.
+
+    A track's first report reaches back to before the track began. After that each starts where
+    the last one ended, unless the input had a gap.
+    """
 
     type: ClassVar[str] = "audio"
     track: int
@@ -16,3 +31,22 @@ class Audio(Report):
     utc: float | None
     rate: float  # samples a second
     pcm: bytes  # mono float32, little-endian; full scale is 1
+
+    @property
+    def samples(self) -> NDArray[np.float32]:
+        """`pcm` as a read-only array."""
+        import numpy as np
+
+        return np.frombuffer(self.pcm, "<f4", len(self.pcm) // 4)
+
+    @property
+    def sample(self) -> int:
+        """The first sample's number, counted from the start of the stream."""
+        return round(self.time * self.rate)
+
+
+def nearest_track(tracks: Iterable[Track], azimuth: float) -> int | None:
+    """The id of the track that a beam toward `azimuth` would hear, if there is one."""
+    apart = ((abs((track.azimuth - azimuth + 180) % 360 - 180), track.id) for track in tracks)
+    degrees, id = min(apart, default=(180.0, None))
+    return id if degrees <= BEAM_DEGREES else None
