@@ -39,10 +39,16 @@ class Beams:
         Without `learn`, the frames are from the past, and leave no trace.
         """
         ids = [*points, ROOM]
-        known, even = self._shares if learn else {}, np.full_like(self._diffuse[:, 0, 0], 1 / len(ids))
+        known, even = (
+            self._shares if learn else {},
+            np.full_like(self._diffuse[:, 0, 0], 1 / len(ids)),
+        )
         shares = np.stack([known.get(id, even) for id in ids], axis=1)
         misfit = np.zeros((2, *self._log_gains.shape), np.float32)
-        steering, gains = self._steering(np.array([*points.values()])), np.exp(self._log_gains) * live
+        steering, gains = (
+            self._steering(np.array([*points.values()])),
+            np.exp(self._log_gains) * live,
+        )
         beams = separate(frames, steering, self._diffuse, gains, shares, misfit, TUNING)
         if learn:
             self._shares = dict(zip(ids, shares.swapaxes(0, 1), strict=True))

@@ -67,7 +67,10 @@ class Dereverberator:
         for f, (matrix, right) in enumerate(zip(normal, self._moments[..., size:], strict=True)):
             _, solution, failed = cposv(matrix, right, lower=True)
             self._filters[f] = 0 if failed else solution
-        after = _typical(self._frames[:, self._taps :] - np.ascontiguousarray(self._rows[..., :size]) @ self._filters)
+        after = _typical(
+            self._frames[:, self._taps :]
+            - np.ascontiguousarray(self._rows[..., :size]) @ self._filters
+        )
         self._powers = keep * self._powers + [heard[:, self._taps :].sum(1), after.sum(1)]
         share = self._powers[1] / (self._powers[0] + 1e-30)
         self._trust[:, 0, 0] = np.interp(share, (TONE, ROOM), (0, 1))

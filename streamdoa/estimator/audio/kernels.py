@@ -51,11 +51,18 @@ def separate(
     count, sensors, bins = frames.shape
     sources = len(steering)
     out = np.empty((sources, count, bins), np.complex64)
-    a, R = np.empty((sources, 2, sensors, BAND), f32), np.empty((sources + 1, *diffuse[0].shape), f32)
+    a, R = (
+        np.empty((sources, 2, sensors, BAND), f32),
+        np.empty((sources + 1, *diffuse[0].shape), f32),
+    )
     x, y = np.empty((2, sensors, BAND), f32), np.empty((2, sensors, BAND), f32)
     inverse, yy = np.empty_like(diffuse[0]), np.empty_like(diffuse[0])
     spare = np.empty_like(x)
-    gamma, found, expected = np.empty_like(shares[0]), np.empty_like(shares[0]), np.empty_like(shares[0])
+    gamma, found, expected = (
+        np.empty_like(shares[0]),
+        np.empty_like(shares[0]),
+        np.empty_like(shares[0]),
+    )
     noise, total = np.empty(sensors, f32), np.empty(BAND, f32)
     for band in range(len(diffuse)):
         first = band * BAND
