@@ -21,9 +21,9 @@ def outer(x: F32, out: F32) -> None:
     """out = x xᴴ"""
     for i in range(len(out)):
         for j in range(i + 1):
-            for f in range(BAND):
+            for f in range(out.shape[-1]):
                 out[j, i, f] = x[1, i, f] * x[0, j, f] - x[0, i, f] * x[1, j, f]
-            for f in range(BAND):
+            for f in range(out.shape[-1]):
                 out[i, j, f] = x[0, i, f] * x[0, j, f] + x[1, i, f] * x[1, j, f]
 
 
@@ -34,7 +34,7 @@ def combine(weights: F32, matrices: F32, out: F32) -> None:
     for k in range(len(weights)):
         for i in range(len(out)):
             for j in range(len(out)):
-                for f in range(BAND):
+                for f in range(out.shape[-1]):
                     out[i, j, f] += weights[k, f] * matrices[k, i, j, f]
 
 
@@ -46,7 +46,7 @@ def traces(matrices: F32, other: F32, out: F32) -> None:
         for i in range(len(other)):
             for j in range(len(other)):
                 times = f32(1 if i == j else 2)
-                for f in range(BAND):
+                for f in range(out.shape[-1]):
                     out[k, f] += times * matrices[k, i, j, f] * other[i, j, f]
 
 
@@ -57,7 +57,7 @@ def multiply(matrix: F32, x: F32, out: F32) -> None:
     for i in range(len(matrix)):
         for j in range(len(matrix)):
             low, high, sign = min(i, j), max(i, j), f32(np.sign(i - j))
-            for f in range(BAND):
+            for f in range(out.shape[-1]):
                 real, imaginary = matrix[high, low, f], sign * matrix[low, high, f]
                 out[0, i, f] += real * x[0, j, f] - imaginary * x[1, j, f]
                 out[1, i, f] += real * x[1, j, f] + imaginary * x[0, j, f]
@@ -70,18 +70,18 @@ def invert(matrix: F32, column: F32, scaled: F32) -> None:
     for pivot in range(size):
         for i in range(size):
             low, high, sign = min(i, pivot), max(i, pivot), f32(np.sign(i - pivot))
-            for f in range(BAND):
+            for f in range(matrix.shape[-1]):
                 column[0, i, f] = matrix[high, low, f]
                 column[1, i, f] = sign * matrix[low, high, f]
-        for f in range(BAND):
+        for f in range(matrix.shape[-1]):
             scaled[0, pivot, f] = f32(1) / column[0, pivot, f]
         for i in range(size):
             if i != pivot:
-                for f in range(BAND):
+                for f in range(matrix.shape[-1]):
                     scaled[0, i, f] = column[0, i, f] * scaled[0, pivot, f]
                     scaled[1, i, f] = column[1, i, f] * scaled[0, pivot, f]
                 _eliminate(matrix, i, pivot, column, scaled)
-        for f in range(BAND):
+        for f in range(matrix.shape[-1]):
             matrix[pivot, pivot, f] = -scaled[0, pivot, f]
     matrix *= f32(-1)
 
@@ -90,15 +90,15 @@ def invert(matrix: F32, column: F32, scaled: F32) -> None:
 def _eliminate(matrix: F32, i: int, pivot: int, column: F32, scaled: F32) -> None:
     for j in range(i + 1):
         if j != pivot:
-            for f in range(BAND):
+            for f in range(matrix.shape[-1]):
                 matrix[i, j, f] -= scaled[0, i, f] * column[0, j, f]
                 matrix[i, j, f] -= scaled[1, i, f] * column[1, j, f]
         if j != pivot and j != i:
-            for f in range(BAND):
+            for f in range(matrix.shape[-1]):
                 matrix[j, i, f] -= scaled[1, i, f] * column[0, j, f]
                 matrix[j, i, f] += scaled[0, i, f] * column[1, j, f]
     low, high, sign = min(i, pivot), max(i, pivot), f32(np.sign(i - pivot))
-    for f in range(BAND):
+    for f in range(matrix.shape[-1]):
         matrix[high, low, f] = scaled[0, i, f]
-    for f in range(BAND):
+    for f in range(matrix.shape[-1]):
         matrix[low, high, f] = sign * scaled[1, i, f]

@@ -12,7 +12,7 @@ class Transform:
     def __init__(self, hop: int, rate: float) -> None:
         self.hop = hop
         self._window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)).astype(np.float32)
-        # The bin at half the rate is left out: it holds no direction, and converters leave it empty.
+        # The bin at half the rate is left out, as converters leave it empty.
         self.frequencies = np.arange(-(-hop // BAND) * BAND).clip(max=hop) * rate / (2 * hop)
 
     def analyse(self, samples: F32) -> C64:
