@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from streamdoa.arrays.files import read_array
 from streamdoa.arrays.files.file import ArrayFile
-from streamdoa.arrays.geometry import Array, as_points
+from streamdoa.arrays.geometry import AMBISONIC, Array, ambisonic_array, as_points
 from streamdoa.arrays.presets import find_preset, presets
 from streamdoa.arrays.shapes import SHAPES, make_shape
 from streamdoa.errors import InputError, unknown
@@ -22,11 +22,14 @@ def load_array(spec: str | Path | Array | ArrayLike) -> Array:
     if isinstance(spec, str):
         if preset := find_preset(spec):
             return preset.array
+        if spec.lower() in AMBISONIC:
+            return ambisonic_array(spec.lower())
         if not os.path.exists(spec):
             if spec.partition(":")[0].lower() in SHAPES:
                 return make_shape(spec)
             if not Path(spec.partition(":")[0]).suffix and os.sep not in spec:
-                raise unknown("array", spec, [*presets(), *(form for form, _ in SHAPES.values())])
+                shapes = [form for form, _ in SHAPES.values()]
+                raise unknown("array", spec, [*presets(), *AMBISONIC, *shapes])
     file = ArrayFile.read(Path(os.path.expanduser(spec)))
     try:
         return read_array(file)

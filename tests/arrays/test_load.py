@@ -189,7 +189,7 @@ def test_latitude_and_longitude_become_east_and_north(load):
     np.testing.assert_allclose(offsets[1:], [[0, 111.412, 0], [111.6, 0, 3]], atol=0.005)
     rows = [f"S{n};{lon};BDF;{lat};{up}" for n, (lat, lon, up) in enumerate(places)]
     table = "\n".join(["Station;Longitude (°);Channel;Lat;Elevation (m)", *rows])
-    assert load("a.csv", table.replace(".", ",")) == array
+    assert load("a.csv", table.replace(".", ",")).positions == array.positions
 
 
 @pytest.mark.parametrize(

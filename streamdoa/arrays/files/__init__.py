@@ -25,12 +25,13 @@ class Format(NamedTuple):
 # Among the formats with the file's suffix, or else among all, the first whose sign is found reads
 # it. If none is found, the last does.
 FORMATS = (
+    Format(".sofa", r"\A.HDF\n", "files.native:read_sofa"),
     Format(".zip", r"\APK\x03\x04", "files.hark:read_hark_zip"),
     Format(".xml", r"<(\w+:)?FDSNStationXML", "files.stationxml:read_stationxml"),
     Format(".xml", r"<hark_xml", "files.hark:read_hark"),
     Format(".xml", r"\A\s*<", "files.acoular:read_acoular"),
     Format(".cfg", r"^ *general\s*[:=]", "files.odas:read_odas"),
-    Format(".toml", r"^ *(\w+ *= *\[|response *=)", "files.toml:read_toml_file"),
+    Format(".toml", r"^ *(\w+ *= *\[|response *=)", "files.native:read_toml_file"),
     Format(".csv", r"", "files.table:read_table"),
 )
 
@@ -44,4 +45,4 @@ def read_array(file: ArrayFile) -> Array:
         found: Array | Mapping[str, Any] = read(file)
     except RecursionError:
         raise InputError("its brackets are nested too deeply for an array file") from None
-    return found if isinstance(found, Array) else make_array(found)
+    return found if isinstance(found, Array) else make_array(found, file.path.parent)

@@ -1,6 +1,5 @@
 """An array file's bytes, as text or as XML, however it was saved."""
 
-import os
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -55,10 +54,6 @@ class ArrayFile:
             if element.attrib:
                 element.attrib = {name.lower(): value.strip() for name, value in element.items()}
         return root
-
-    def resolve(self, name: str) -> Path:
-        """A path that this file mentions, which is relative to its folder."""
-        return Path(os.path.abspath(self.path.parent / os.path.expanduser(name)))
 
 
 def _as_text(data: bytes) -> str:
