@@ -1,11 +1,13 @@
 """Recordings for tests: making them, and reading them back whole."""
 
+import logging
 import struct
 import subprocess
 
 import numpy as np
 import soundfile
 
+from streamdoa.arrays.load import load_array
 from streamdoa.producers.recording import open_recording
 from streamdoa.producers.synth import SceneAudio
 from streamdoa.settings.recording import RecordingSettings
@@ -32,9 +34,14 @@ def noise(length=3000, channels=6, seed=0):
     return (values / 2**15).astype(np.float32)
 
 
-def read_blocks(*files, **settings):
-    with open_recording(files, RecordingSettings.parse(settings)) as recording:
-        return recording, list(recording.blocks())
+def read_blocks(*files, array=None, **settings):
+    """The recording and its blocks of samples. Its warnings are logged, as `locate` does."""
+    geometry = array and load_array(array)
+    with open_recording(files, RecordingSettings.parse(settings), array=geometry) as recording:
+        blocks = list(recording.blocks())
+    for warning in (warning for block in blocks for warning in block.warnings):
+        logging.getLogger("streamdoa").warning("%s", warning)
+    return recording, [block for block in blocks if len(block.samples)]
 
 
 def read(*files, **settings):

@@ -30,16 +30,19 @@ def plane_wave(array, azimuth, elevation=0.0, *, rate=16000, seconds=1.5, snr_db
 
 
 class VirtualArray:
-    """A PulseAudio server on a private socket, whose inputs `names` all hear `sound` in a loop."""
+    """A PulseAudio server on a private socket, whose inputs `names` all hear `sound` in a loop.
 
-    def __init__(self, sound, rate, names=("mic",)):
+    Its channels have the speaker `labels`, in order.
+    """
+
+    def __init__(self, sound, rate, names=("mic",), labels=SPEAKERS):
         if not ctypes.util.find_library("portaudio"):
             lacking("the PortAudio library")
         self.samples = np.round(sound * 32768).astype("<i2")
         self._folder = tempfile.TemporaryDirectory()  # pytest's paths are too long for a socket
         home = Path(self._folder.name)
         channels = sound.shape[1]
-        speakers = ",".join(SPEAKERS[:channels])
+        speakers = ",".join(labels[:channels])
         self._server_command = [
             *(program("pulseaudio"), "-n", "--daemonize=no", "--exit-idle-time=-1"),
             *("--use-pid-file=no", "--disable-shm=yes", "--realtime=no", "--high-priority=no"),

@@ -13,11 +13,10 @@ from streamdoa.arrays.geometry import Array
 from streamdoa.arrays.load import load_array
 from streamdoa.errors import unknown
 from streamdoa.estimator.stream import StreamEstimator
-from streamdoa.messages import REPORT_TYPES, Kind, Report, Tracks
-from streamdoa.producers.layout import plan_layout
+from streamdoa.messages import REPORT_TYPES, Frames, Kind, Report, Tracks
 from streamdoa.producers.recording import open_recording, stream_name
 from streamdoa.producers.source import Source
-from streamdoa.producers.stft import frames_of
+from streamdoa.producers.stft import Framer
 from streamdoa.settings.estimator import Method
 from streamdoa.settings.locate import AnalysisSettings
 from streamdoa.settings.recording import Encoding
@@ -106,7 +105,8 @@ def locate(
 class Analysis:
     """One pass over a recording. Settings that do not fit it are refused before the pass.
 
-    What is wrong with the recording goes into `status`, and also to `warn`.
+    What is wrong with the recording goes into `status`, and also to `warn`. A `tap` is
+    shown all frames, with their samples unless those are complex.
     """
 
     def __init__(
@@ -118,10 +118,13 @@ class Analysis:
         *,
         types: Collection[str],
         warn: Callable[[str], None] | None = None,
+        tap: Callable[[Frames], None] | None = None,
     ) -> None:
-        self._name, self._warn = recording.name, warn
-        self._frames = frames_of(recording, array, settings, samples="audio" in types)
-        self._layout = plan_layout(array, recording.rate, settings)
+        self._name, self._warn, self._tap = recording.name, warn, tap
+        real = getattr(recording, "carrier", None) is None
+        samples = "audio" in types or (tap is not None and real)
+        framer = Framer.of(recording, array, settings, samples=samples)
+        self._layout, self._frames = framer.layout, framer.frames(recording.blocks())
         self._estimator = StreamEstimator(stream, self._layout, settings, types=types)
 
     def reports(self, stop: threading.Event | None = None) -> Iterator[Report]:
@@ -134,6 +137,8 @@ class Analysis:
             if self._warn:
                 for warning in frames.warnings:
                     self._warn(warning)
+            if self._tap and len(frames.bins):
+                self._tap(frames)
             yield from self._estimator.push(frames)
         if empty and not stop.is_set():
             frame = self._layout.frame_length / self._layout.rate

@@ -1,4 +1,4 @@
-"""Positions that are not given in metres."""
+"""Positions that are not in metres, and frequencies that are not in hertz."""
 
 import logging
 
@@ -21,21 +21,43 @@ AUDIO = 1000.0  # hertz: far above what wider arrays in air are built for
 FASTEST_IN_AIR = 400.0  # metres a second
 UNITS_REMEDY = 'add units = "mm" to a TOML file, or head the CSV columns x_mm, y_mm, z_mm'
 
+SPEED_OF_LIGHT = 299_792_458.0  # metres a second
+# Wavelengths across an array. Below the first, phases differ by under a degree, which is less than
+# any two sensors match to. No array of antennas passes the second.
+SMALLEST_APERTURE, WIDEST_FOR_RADIO = 0.002, 100.0
+
 
 def looks_like_millimetres(aperture: float, speed: float) -> bool:
     """Whether an array is too wide to be meant for audible sound in air."""
     return aperture > WIDEST_FOR_AUDIO and speed < FASTEST_IN_AIR
 
 
+def doubt_about_units(aperture: float, speed: float, highest: float) -> str | None:
+    """A warning, if an array is implausibly wide for frequencies up to `highest`."""
+    sound = highest > AUDIO and looks_like_millimetres(aperture, speed)
+    radio = speed > SPEED_OF_LIGHT / 2 and aperture * highest / speed > WIDEST_FOR_RADIO
+    if not (sound or radio):
+        return None
+    return (
+        f"the array is {aperture:.4g} m across, which is very wide for "
+        f"{'sound' if sound else 'radio'} up to {highest:g} Hz. "
+        f"If its positions are millimetres, {UNITS_REMEDY}"
+    )
+
+
 def doubt_units(aperture: float, speed: float, highest: float) -> None:
-    """Warn if an array is implausibly wide for frequencies up to `highest`."""
-    if highest > AUDIO and looks_like_millimetres(aperture, speed):
-        log.warning(
-            "the array is %.4g m across, which is very wide for sound up to %g Hz. "
-            "If its positions are millimetres, %s",
-            aperture,
-            highest,
-            UNITS_REMEDY,
+    if doubt := doubt_about_units(aperture, speed, highest):
+        log.warning("%s", doubt)
+
+
+def check_size(aperture: float, speed: float, highest: float) -> None:
+    """Refuse an array that is far too small to tell directions at frequencies up to `highest`."""
+    if (wavelengths := aperture * highest / speed) < SMALLEST_APERTURE:
+        raise InputError(
+            f"the array is {aperture:.3g} m across, which at {highest:g} Hz and {speed:.9g} m/s is "
+            f"only {wavelengths:.2g} of a wavelength, too little to tell directions: give "
+            "frequencies in hertz (433.92e6, not 433.92), positions in metres, and the speed of "
+            "your waves in m/s"
         )
 
 

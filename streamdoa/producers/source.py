@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
-import numpy as np
 from numpy.typing import NDArray
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Block:
-    """Consecutive samples of every input channel. A jump in `sample` marks a gap."""
+    """Consecutive samples of every input channel. A jump in `sample` marks a gap.
 
-    samples: NDArray[np.float32]  # (samples, channels), finite; full scale is 1
+    A block that only carries warnings has no samples.
+    """
+
+    # (samples, channels), finite, with a full scale of 1: float32, or complex64 about a carrier.
+    samples: NDArray[Any]
     sample: int  # the first one, counted from the start of the stream
     utc: float | None = None  # Unix time of `sample`
     warnings: tuple[str, ...] = ()  # what the source found wrong, for the next status

@@ -4,7 +4,9 @@ from pydantic import field_validator
 
 from streamdoa.settings.base import REQUIRED, Settings, setting
 
-ARRAY_HELP = "A preset (see `streamdoa arrays`), or a file: TOML, CSV, XML, SOFA or ODAS .cfg."
+ARRAY_HELP = (
+    "A preset (see `streamdoa arrays`), ambix, fuma, or a file: TOML, CSV, XML, SOFA or ODAS .cfg."
+)
 
 
 class ArraySettings(Settings):

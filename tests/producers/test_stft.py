@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
+import streamdoa
 from streamdoa.arrays.load import load_array
+from streamdoa.errors import InputError
 from streamdoa.producers.layout import plan_layout
 from streamdoa.producers.source import Block
-from streamdoa.producers.stft import Stft
+from streamdoa.producers.stft import Framer, Stft
 from streamdoa.settings.frames import FrameSettings
 
 
@@ -29,9 +31,19 @@ def test_a_band_narrower_than_a_bin_gets_the_nearest():
     assert layout_of(band=(1003, 1005)).frequencies == (1000.0,)
 
 
-def test_millimetres_are_questioned(caplog):
-    layout_of("ring:4:32")
-    assert "millimetres" in caplog.text
+def test_millimetres_are_questioned_once():
+    framer = Framer(load_array("ring:4:32"), 16000, FrameSettings())
+    blocks = [Block(np.ones((40000, 4), np.float32), start) for start in (0, 40000)]
+    (warning,) = [warning for frames in framer.frames(blocks) for warning in frames.warnings]
+    assert "millimetres" in warning
+
+
+def test_an_array_far_too_small_for_its_band_is_refused():
+    with pytest.raises(InputError, match="of a wavelength"):
+        layout_of("ring:4:0.00005", band=(300, 3000))
+    with pytest.raises(InputError, match=r"433\.92e6, not 433\.92"):
+        streamdoa.Estimator("ring:5:0.29", 500, frequencies=[433.92], speed=299792458)
+    assert layout_of("ring:4:0.02", band=(50, 100)).frequencies[-1] <= 100
 
 
 @pytest.mark.parametrize("band", [None, (990, 1010)])

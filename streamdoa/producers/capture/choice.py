@@ -1,6 +1,5 @@
 """Which device to open, with how many channels, at what rate."""
 
-import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -9,8 +8,6 @@ from streamdoa.arrays.presets import Preset, find_preset, presets
 from streamdoa.errors import InputError
 from streamdoa.producers.capture.portaudio import Input, PortAudio
 from streamdoa.settings.capture import DeviceSettings
-
-log = logging.getLogger(__name__)
 
 # Hertz, best first. Sound servers run at the first, and resample to any other.
 RATES = (48000, 16000, 44100, 32000, 96000, 24000, 22050, 8000, 88200, 192000)
@@ -26,6 +23,7 @@ class Choice:
     channels: int
     rate: int
     twin: bool  # another device of the same model is plugged in
+    warnings: tuple[str, ...] = ()  # what had to be guessed
 
     def find_again(self, inputs: Sequence[Input]) -> Input | None:
         """The same device in a later list, and never its twin."""
@@ -51,15 +49,26 @@ def fitting_presets(device: Input) -> list[Preset]:
 def choose(portaudio: PortAudio, array: Array, settings: DeviceSettings) -> Choice:
     """What to open for `array`, which `settings.array` names."""
     inputs, preset = portaudio.inputs(), find_preset(settings.array)
-    device = choose_device(inputs, settings.device, array, preset)
-    channels = choose_channels(device, settings.channels, array, preset)
+    listed = choose_device(inputs, settings.device, array, preset)
+    _check_enough(listed, settings.channels or 1, preset)
+    device = portaudio.look_behind(listed)
+    warnings: list[str] = []
+    channels = choose_channels(device, settings.channels, array, preset, warnings.append)
     rate = choose_rate(
-        device, settings.rate, preset, lambda rate: portaudio.supports(device, channels, rate)
+        device, settings.rate, preset, lambda rate: portaudio.supports(listed, channels, rate)
     )
-    if preset and settings.device is None and not preset.recognises(device.name):
-        log.warning("taking %r, the only input, to be the %s", device.name, preset.title)
+    names = f"{device.name} {device.source.description if device.source else ''}"
+    if preset and settings.device is None and not preset.recognises(names):
+        warnings.append(f"taking {device.name!r}, the only input, to be the {preset.title}")
+    if device.served and not device.source:
+        warnings.append(
+            f"{device.name!r} goes through a sound server that would not say how the board's "
+            "channels are labelled, so it may reorder or silence them: choose the board's "
+            "(hw:…) input with --device, or confirm the order with `streamdoa check`"
+        )
     models = [(other.model, other.host) for other in inputs]
-    return Choice(device, channels, rate, twin=models.count((device.model, device.host)) > 1)
+    twin = models.count((device.model, device.host)) > 1
+    return Choice(device, channels, rate, twin, tuple(warnings))
 
 
 def choose_device(
@@ -82,6 +91,7 @@ def choose_device(
     found = [device for device in found if device.channels >= needed] or found
     if wanted is None:
         found = [device for device in found if not device.flexible] or found
+        found = [device for device in found if not device.served] or found
     # Windows lists one device under each host API, and cuts the name short under the first.
     hosts = {device.host for device in found}
     if len(hosts) < len(found) or not all(d.name.startswith(found[0].name) for d in found):
@@ -92,37 +102,55 @@ def choose_device(
     return found[0]
 
 
-def choose_channels(device: Input, wanted: int | None, array: Array, preset: Preset | None) -> int:
+def choose_channels(
+    device: Input,
+    wanted: int | None,
+    array: Array,
+    preset: Preset | None,
+    warn: Callable[[str], None],
+) -> int:
     needed = wanted or max(array.sensor_channels) + 1
-    if device.channels < needed:
-        remedy = (preset and preset.needs) or "See `streamdoa devices` for the other inputs."
-        raise InputError(
-            f"{device.name!r} has {device.channels} channel{'s' * (device.channels != 1)}, "
-            f"but {needed} are needed. {remedy}"
-        )
+    _check_enough(device, needed, preset)
     if wanted:
         return wanted
+    used = max((*array.sensor_channels, *array.reference)) + 1
     if array.channels is None:
-        if device.channels > needed and not device.flexible:
-            log.warning(
-                "taking the first %d of %d channels; if those are not the microphones, "
-                "list theirs as `channels` in the array file",
-                needed,
-                device.channels,
+        if device.channels > (array.inputs or used) and not device.flexible:
+            warn(
+                f"taking the first {needed} of {device.channels} channels; "
+                + (
+                    "for Ambisonics of a higher order, give --channels"
+                    if array.ambisonic
+                    else "if those are not the microphones, list theirs as `channels` in the "
+                    "array file"
+                )
             )
-        return needed
+        return next(
+            count for count in (array.inputs, used, needed) if count and count <= device.channels
+        )
     if not device.flexible:
         return device.channels
-    if preset:
-        return preset.inputs
-    if needed > len(array.channels):
-        log.warning(
-            "%r does not say how many channels it has, and mixes any beyond %d into the rest; "
-            "give their number with --channels",
-            device.name,
-            needed,
+    if known := preset.inputs if preset else array.inputs:
+        return known
+    if used > len(array.channels) + len(array.reference):
+        warn(
+            f"{device.name!r} does not say how many channels it has, and mixes any beyond {used} "
+            "into the rest; give their number with --channels"
         )
-    return needed
+    return used
+
+
+def _check_enough(device: Input, needed: int, preset: Preset | None) -> None:
+    if device.channels >= needed:
+        return
+    name, remedy = repr(device.name), "See `streamdoa devices` for the other inputs."
+    if device.source:
+        name = f"{name}, which is {device.source.description!r} to the sound server,"
+        remedy = "In the sound settings, select the board and a profile with all its channels."
+    raise InputError(
+        f"{name} has {device.channels} channel{'s' * (device.channels != 1)}, "
+        f"but {needed} are needed. {(preset and preset.needs) or remedy}"
+    )
 
 
 def choose_rate(

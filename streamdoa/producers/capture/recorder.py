@@ -14,7 +14,7 @@ from streamdoa.producers.wav_header import HEADER, SAMPLE_BYTES, wav_header
 
 log = logging.getLogger(__name__)
 
-BACKLOG = 1500  # blocks, 15 to 30 s, that wait for a slow disk before the recording gets a gap
+BACKLOG = 400  # blocks, about 25 s, that wait for a slow disk before the recording gets a gap
 CLOSING = 1.0  # seconds that the disk is given at the end, so that Ctrl-C stays prompt
 
 

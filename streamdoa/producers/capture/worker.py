@@ -14,14 +14,21 @@ from typing import Any
 
 import msgpack
 
-# Seconds of buffer that the driver is asked for. It hands over about a quarter of that at a time,
-# so sound arrives promptly, yet a busy machine has some slack.
+from streamdoa.producers.capture import pulse
+
+# Seconds of buffer that a driver is asked for, so that a busy machine has some slack.
 LATENCY = 0.08
-BACKLOG = 1000  # blocks, 10 to 20 s, that wait for a stalled reader before any is dropped
+ALSA_PERIODS = 4  # into which PortAudio cuts ALSA's buffer; one block each wakes us least
+# A sound server's pieces do not end where blocks do, so a block waits up to one piece for its end.
+PIECES_PER_BLOCK = 2
+BACKLOG = 250  # blocks, about 15 s, that wait for a stalled reader before any is dropped
+LOOKS, BETWEEN_LOOKS = 10, 0.05  # times and seconds: PipeWire links a new stream a moment later
+
+Answers = queue.SimpleQueue[tuple[Any, ...]]
 
 
 class Worker:
-    def __init__(self, sounddevice: Any, answers: "queue.Queue[tuple[Any, ...]]") -> None:
+    def __init__(self, sounddevice: Any, answers: Answers) -> None:
         self._sounddevice = sounddevice
         self._answers = answers
         self._dropped = False
@@ -42,27 +49,60 @@ class Worker:
             return False
         return True
 
-    def start(self, index: int, channels: int, rate: int) -> None:
-        self._stream = self._sounddevice.RawInputStream(
-            device=index,
-            channels=channels,
-            samplerate=rate,
-            dtype="float32",
-            latency=LATENCY,
+    def behind(self, index: int, rate: int) -> pulse.Source | None:
+        """The sound server's source that a device stands for, if the server will tell."""
+        try:
+            server = pulse.Server()
+            with self._open(index, 1, rate, callback=lambda *_: None):
+                for _ in range(LOOKS):
+                    if source := server.tagged_source():
+                        return source
+                    time.sleep(BETWEEN_LOOKS)
+        except (OSError, self._sounddevice.PortAudioError):
+            pass
+        return None
+
+    def start(self, index: int, channels: int, rate: int, length: int) -> None:
+        """Send blocks of `length` samples."""
+        host = self._sounddevice.query_hostapis(self._sounddevice.query_devices(index)["hostapi"])
+        alsa = host["name"] == "ALSA"
+        self._stream = self._open(
+            index,
+            channels,
+            rate,
+            blocksize=length,
+            latency=(ALSA_PERIODS - 1) * length / rate if alsa else LATENCY,
             callback=self._copy,
             finished_callback=lambda: self._answers.put(("error", "its stream ended")),
         )
         self._stream.start()
 
+    def record(self, source: list[Any], rate: int, length: int) -> None:
+        """Send blocks of `length` samples from a source that `behind` gave, until it fails."""
+        board = pulse.Source(*source)
+        stride, held = 4 * len(board.labels), b""
+        for piece in pulse.Server().record(board, rate, length // PIECES_PER_BLOCK):
+            held += piece
+            while len(held) >= length * stride:
+                block, held = held[: length * stride], held[length * stride :]
+                self._send(block, time.monotonic() - len(held) / stride / rate, overflow=False)
+
+    def _open(self, index: int, channels: int, rate: int, **options: Any) -> Any:
+        return self._sounddevice.RawInputStream(
+            device=index, channels=channels, samplerate=rate, dtype="float32", **options
+        )
+
     def _copy(self, samples: Any, count: int, times: Any, status: Any) -> None:
         # PortAudio's own times start from a different origin on each host API.
-        overflow = self._dropped or status.input_overflow
-        self._dropped = self._answers.qsize() >= BACKLOG
+        self._send(bytes(samples), time.monotonic(), status.input_overflow)
+
+    def _send(self, block: bytes, arrived: float, overflow: bool) -> None:
+        overflow, self._dropped = overflow or self._dropped, self._answers.qsize() >= BACKLOG
         if not self._dropped:
-            self._answers.put(("block", bytes(samples), time.monotonic(), overflow))
+            self._answers.put(("block", block, arrived, overflow))
 
 
-def _serve(requests: "queue.Queue[list[Any]]", answers: "queue.Queue[tuple[Any, ...]]") -> None:
+def _serve(requests: queue.SimpleQueue[list[Any]], answers: Answers) -> None:
     try:
         import sounddevice
     except Exception as error:
@@ -77,15 +117,16 @@ def _serve(requests: "queue.Queue[list[Any]]", answers: "queue.Queue[tuple[Any, 
             answers.put(("error", str(error)))
 
 
-def _answer(answers: "queue.Queue[tuple[Any, ...]]") -> None:
+def _answer(answers: Answers) -> None:
     while True:
         sys.stdout.buffer.write(msgpack.packb(answers.get()))
         sys.stdout.buffer.flush()
 
 
 def main() -> None:
-    requests: queue.Queue[list[Any]] = queue.Queue()
-    answers: queue.Queue[tuple[Any, ...]] = queue.Queue()
+    pulse.tag_streams()
+    requests: queue.SimpleQueue[list[Any]] = queue.SimpleQueue()
+    answers: Answers = queue.SimpleQueue()
     threading.Thread(target=_serve, args=(requests, answers)).start()
     threading.Thread(target=_answer, args=(answers,)).start()
     for request in msgpack.Unpacker(open(0, "rb", buffering=0)):  # noqa: SIM115

@@ -1,5 +1,6 @@
 """What no format can promise: that each sample is a measurement."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -11,9 +12,11 @@ from streamdoa.arrays.geometry import Array
 from streamdoa.errors import InputError
 from streamdoa.producers.gaps import without_gaps
 from streamdoa.producers.recording.reader import Recording
+from streamdoa.producers.silence import UNRECORDED, with_silence_warning
 from streamdoa.producers.source import Block
 
 LARGEST = 1e30  # a frame's FFT could overflow float32 above this
+SILENT_PIPE = 10.0  # seconds of zeros for which a pipe may be playing a file's silent start
 
 
 class Mended:
@@ -42,7 +45,8 @@ class Mended:
 
     def blocks(self) -> Iterator[Block]:
         end = 0
-        for block in self._finite_blocks():
+        patience = SILENT_PIPE if self.seconds is None else math.inf
+        for block in with_silence_warning(self._finite_blocks(), self, patience, UNRECORDED):
             end = block.sample + len(block.samples)
             if self._warnings:
                 block = replace(block, warnings=(*self._warnings, *block.warnings))

@@ -20,6 +20,9 @@ LAPTOP = Input(0, "HDA Intel PCH: ALC257 Analog (hw:0,0)", "ALSA", 2, 44100)
 BOARD = Input(1, "ReSpeaker 4 Mic Array (UAC1.0): USB Audio (hw:1,0)", "ALSA", 6, 16000)
 TWIN = replace(BOARD, index=2, name=BOARD.name.replace("hw:1", "hw:2"))
 PULSE = Input(3, "pulse", "ALSA", 32, 44100)
+# As PortAudio 19.8 lists them.
+DEFAULT_SOURCE = Input(4, "Default Source", "PulseAudio", 32, 44100)
+SERVED_BOARD = Input(5, "ReSpeaker 4 Mic Array (UAC1.0) Multichannel", "PulseAudio", 6, 16000)
 LINUX = [LAPTOP, BOARD, PULSE]
 WINDOWS = [
     Input(0, "ReSpeaker 4 Mic Array (UAC1.0) ", "MME", 2, 44100),
@@ -42,6 +45,8 @@ def described(name):
         (LINUX, "usb respeaker", "ring:4:0.05", BOARD),
         (LINUX, "3", USB, PULSE),
         ([replace(PULSE, name="pulse2"), PULSE], "Pulse", USB, PULSE),
+        ([*LINUX, DEFAULT_SOURCE, SERVED_BOARD], None, USB, BOARD),
+        ([LAPTOP, DEFAULT_SOURCE, SERVED_BOARD], None, "ring:6:0.05", SERVED_BOARD),
         (WINDOWS, None, USB, WINDOWS[1]),
         (WINDOWS, "respeaker wdm", USB, WINDOWS[2]),
     ],
@@ -65,23 +70,41 @@ def test_doubt_about_the_device_lists_the_choices(inputs, wanted, array, message
         choose_device(inputs, wanted, *described(array))
 
 
-def test_all_of_a_boards_channels_are_opened(caplog):
-    assert choose_channels(BOARD, None, *described(USB)) == 6
-    assert choose_channels(PULSE, None, *described(USB)) == 6
-    assert choose_channels(PULSE, 8, *described(USB)) == 8
-    assert not caplog.records
+def channels_for(device, array, preset=None, wanted=None):
+    warnings = []
+    return choose_channels(device, wanted, array, preset, warnings.append), " ".join(warnings)
 
 
-def test_a_guess_at_the_channels_is_pointed_out(caplog):
-    assert choose_channels(BOARD, None, *described("ring:4:0.05")) == 4
-    assert "first 4 of 6" in caplog.text
-    assert choose_channels(PULSE, None, load_array(USB), None) == 5
-    assert "--channels" in caplog.text
+def test_all_of_a_boards_channels_are_opened():
+    assert channels_for(BOARD, *described(USB)) == (6, "")
+    assert channels_for(PULSE, *described(USB)) == (6, "")
+    assert channels_for(PULSE, *described(USB), wanted=8) == (8, "")
+
+
+@pytest.mark.parametrize("device", [BOARD, PULSE])
+@pytest.mark.parametrize("spare", [{"inputs": 6}, {"reference": (4, 5)}])
+def test_spare_inputs_and_the_loudspeakers_reference_are_opened_too(device, spare):
+    assert channels_for(device, replace(load_array("ring:4:0.05"), **spare)) == (6, "")
+
+
+def test_a_guess_at_the_channels_is_pointed_out():
+    ring = load_array("ring:4:0.05")
+    channels, warning = channels_for(BOARD, ring)
+    assert channels == 4 and "first 4 of 6" in warning
+    channels, warning = channels_for(PULSE, replace(ring, channels=(1, 2, 3, 4)))
+    assert channels == 5 and "--channels" in warning
 
 
 def test_too_few_channels_name_the_firmware():
     with pytest.raises(InputError, match=r"1 channel, but 5 are needed.*6-channel firmware"):
-        choose_channels(replace(BOARD, channels=1), None, *described(USB))
+        channels_for(replace(BOARD, channels=1), *described(USB))
+
+
+def test_sound_servers_are_told_from_hardware_and_from_converters():
+    converter = Input(6, "ac108", "ALSA", 128, 44100)
+    devices = [BOARD, converter, PULSE, DEFAULT_SOURCE, SERVED_BOARD]
+    assert [device.flexible for device in devices] == [False, True, True, True, False]
+    assert [device.served for device in devices] == [False, False, True, True, True]
 
 
 def test_the_rate_is_one_that_the_device_supports():
