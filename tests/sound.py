@@ -18,14 +18,19 @@ SPEAKERS = ["front-left", "front-right", "rear-left", "rear-right", "front-cente
 SPEAKERS += ["side-left", "side-right", *(f"aux{number}" for number in range(8))]
 
 
-def plane_wave(array, azimuth, elevation=0.0, *, rate=16000, seconds=1.5, snr_db=25.0, seed=0):
-    """White noise from one direction, as (samples, sensors). It loops without a seam."""
-    rng, count = np.random.default_rng(seed), round(rate * seconds)
+def arriving(signal, array, azimuth, elevation=0.0, *, rate=16000):
+    """`signal` from one direction, as (samples, sensors). It loops without a seam."""
     around, up = np.radians([azimuth, elevation])
     towards = np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)
     early = np.array(array.positions) @ towards / array.speed
-    turns = np.exp(2j * np.pi * np.outer(np.fft.rfftfreq(count, 1 / rate), early))
-    wave = np.fft.irfft(np.fft.rfft(rng.normal(size=count))[:, None] * turns, count, axis=0)
+    turns = np.exp(2j * np.pi * np.outer(np.fft.rfftfreq(len(signal), 1 / rate), early))
+    return np.fft.irfft(np.fft.rfft(signal)[:, None] * turns, len(signal), axis=0)
+
+
+def plane_wave(array, azimuth, elevation=0.0, *, rate=16000, seconds=1.5, snr_db=25.0, seed=0):
+    """White noise from one direction, over the sensors' own."""
+    rng = np.random.default_rng(seed)
+    wave = arriving(rng.normal(size=round(rate * seconds)), array, azimuth, elevation, rate=rate)
     return (0.05 * (wave + rng.normal(size=wave.shape) * 10 ** (-snr_db / 20))).astype(np.float32)
 
 

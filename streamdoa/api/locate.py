@@ -42,6 +42,7 @@ class Options(TypedDict, total=False):
     only: Sequence[Kind]
     near: bool
     event_gap: float | None
+    toward: str | float | tuple[float, float] | None
     raw: Encoding | None
     raw_rate: float | None
     raw_channels: int | None

@@ -23,7 +23,7 @@ COHERENT = 0.5  # magnitude-squared coherence, which noise exceeds in one spell 
 FLUCTUATING = 5.0  # a bin's mean squared power over its squared mean; steady noise has 2
 LOUDER = 2.0  # times the power in the band
 DENSER = 10.0  # times the band's power per bin, so that broadband sound is not outside
-RUMBLE = 1 / 8  # of the band's top: what the band holds below this counts for less and less
+RUMBLE = 10  # bins, 300 Hz of audio: what the band holds below this counts for less and less
 HEARD = 0.1  # of the band's power: with that much in waves, the band has a source of its own
 SKIRT, LEAKAGE = 3, 1e-5  # bins and power to which a Hann window spreads a tone
 TAIL = 0.005  # of the sound, at each end, that the suggested band leaves out
@@ -110,7 +110,7 @@ class OutOfBand:
         start, stop = (self._last + 1, None) if side == "above" else (0, self._first)
         waves = self._waves[start:stop]
         bins = np.arange(self._first, self._last + 1)
-        weights = bins**2 / (bins**2 + (RUMBLE * self._last) ** 2)
+        weights = 1 / (1 + (RUMBLE / bins) ** 4)
         inside = self._power[bins] @ weights
         if (outside := waves.sum()) <= LOUDER * inside:
             return None
