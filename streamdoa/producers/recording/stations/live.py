@@ -65,7 +65,9 @@ def open_pipe(incoming: Incoming, reading: Reading) -> Iterator[Recording]:
             missing, ends = _missing(heard, reading), sorted(t.end for t in heard.values())
             overdue = len(ends) > 1 and ends[-2] - min(t.start for t in heard.values()) > PATIENCE
             if missing == [] or (missing and overdue):
-                index.traces = heard | {name: Trace(name) for name in missing or ()}
+                # A table of a whole network lists many sensors that were never asked for.
+                expected = missing if missing and len(missing) < len(heard) else []
+                index.traces = heard | {name: Trace(name) for name in expected}
                 yield Live(index, reading, indexer.scanner, pieces)
                 return
             if overdue and not told:

@@ -1,4 +1,4 @@
-"""miniSEED 2 and 3. libmseed reads a record; this finds the records among whatever else is there."""
+"""miniSEED 2 and 3. libmseed reads a record, and this finds them among whatever else is there."""
 
 import math
 import re

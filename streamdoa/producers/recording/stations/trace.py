@@ -109,4 +109,5 @@ class Index:
 
 def spell_time(seconds: float) -> str:
     """Unix time, as people read it."""
-    return f"{datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=round(seconds)):%Y-%m-%d %H:%M:%S} UTC"
+    time = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=round(seconds))
+    return f"{time:%Y-%m-%d %H:%M:%S} UTC"
