@@ -8,6 +8,7 @@ stream did.
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from streamdoa.errors import InputError
@@ -50,7 +51,7 @@ def without_gaps(blocks: Iterable[Block], recording: Path, rate: float) -> Itera
 def _part(block: Block, start: int, end: int, rate: float) -> Iterator[Block]:
     if start < end:
         utc = None if block.utc is None else block.utc + start / rate
-        yield Block(block.samples[start:end], block.sample + start, utc)
+        yield replace(block, samples=block.samples[start:end], sample=block.sample + start, utc=utc)
 
 
 def _read_gaps(path: Path, rate: float) -> list[tuple[int, int]]:

@@ -19,6 +19,7 @@ class Block:
     sample: int  # the first one, counted from the start of the stream
     utc: float | None = None  # Unix time of `sample`
     warnings: tuple[str, ...] = ()  # what the source found wrong, for the next status
+    absent: tuple[int, ...] = ()  # channels that have no samples here, and hold zeros
 
 
 class Source(Protocol):

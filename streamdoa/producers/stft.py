@@ -51,6 +51,7 @@ class Stft:
         self._origin: float | None = None  # Unix time of sample 0, by the latest block's clock
         self._sent = 0  # the sample that follows those which frames have carried
         self._warnings: tuple[str, ...] = ()  # for the next frames
+        self._absences: list[tuple[int, int, list[int]]] = []  # samples from and to, and sensors
 
     def push(self, block: Block) -> Iterator[Frames]:
         """The frames that `block` completes. No frame spans a gap."""
@@ -63,6 +64,11 @@ class Stft:
             self._start, self._sample = self._end, block.sample
         self._origin = None if block.utc is None else block.utc - block.sample / self.layout.rate
         self._append(block.samples.T[self._channels])
+        if block.absent:
+            sensors = [
+                i for i, channel in enumerate(self.layout.channels) if channel in block.absent
+            ]
+            self._absences.append((block.sample, block.sample + len(block.samples), sensors))
         while self._complete() >= self._group:
             yield self._take(self._group)
 
@@ -99,12 +105,22 @@ class Stft:
         transform = np.fft.fft if self._complex else np.fft.rfft
         # Only with a norm does NumPy stay in single precision, which is twice as fast.
         spectra = transform(np.multiply(windows, self._taper, order="C"), norm="forward")
+        if self._absences:
+            self._leave_out_absent(spectra)
         if self._watch:
             self._warnings += self._watch.watch(spectra)
         samples = self._unsent(count) if self.samples else None
         frames = self._frames(np.ascontiguousarray(spectra[..., self._bins], np.complex64), samples)
         self._start, self._sample = self._start + count * layout.hop, frames.next_sample
         return frames
+
+    def _leave_out_absent(self, spectra: NDArray[np.complex64]) -> None:
+        """Zero a sensor in each frame that touches its gap, whose edge would be a click."""
+        starts = self._sample + self.layout.hop * np.arange(len(spectra))
+        for first, end, sensors in self._absences:
+            touching = (starts < end) & (starts + self.layout.frame_length > first)
+            spectra[np.ix_(touching, sensors)] = 0
+        self._absences = [absence for absence in self._absences if absence[1] > starts[-1]]
 
     def _unsent(self, count: int) -> NDArray[np.float32]:
         """The samples of the next `count` frames that no earlier frames have carried."""

@@ -80,3 +80,12 @@ def test_warnings_travel_once_even_when_no_frame_is_left_to_carry_them():
         *stft.flush(),
     ]
     assert [(len(some.bins), some.warnings) for some in frames] == [(4, ("early",)), (0, ("late",))]
+
+
+def test_a_sensor_is_left_out_of_every_frame_that_touches_its_gap():
+    samples = np.random.default_rng(0).standard_normal((3000, 4), np.float32)
+    spans = [(0, 1000, ()), (1000, 1300, (2,)), (1300, 3000, ())]
+    stft = Stft(layout_of())
+    pushed = [stft.push(Block(samples[a:b], a, absent=absent)) for a, b, absent in spans]
+    bins = np.concatenate([frames.bins for some in pushed for frames in some])
+    assert np.argwhere(~bins.any(axis=2)).tolist() == [[2, 2], [3, 2], [4, 2], [5, 2]]

@@ -18,7 +18,6 @@ from streamdoa.producers.capture import pulse
 
 # Seconds of buffer that a driver is asked for, so that a busy machine has some slack.
 LATENCY = 0.08
-ALSA_PERIODS = 4  # into which PortAudio cuts ALSA's buffer; one block each wakes us least
 # A sound server's pieces do not end where blocks do, so a block waits up to one piece for its end.
 PIECES_PER_BLOCK = 2
 BACKLOG = 250  # blocks, about 15 s, that wait for a stalled reader before any is dropped
@@ -64,14 +63,12 @@ class Worker:
 
     def start(self, index: int, channels: int, rate: int, length: int) -> None:
         """Send blocks of `length` samples."""
-        host = self._sounddevice.query_hostapis(self._sounddevice.query_devices(index)["hostapi"])
-        alsa = host["name"] == "ALSA"
         self._stream = self._open(
             index,
             channels,
             rate,
             blocksize=length,
-            latency=(ALSA_PERIODS - 1) * length / rate if alsa else LATENCY,
+            latency=LATENCY,
             callback=self._copy,
             finished_callback=lambda: self._answers.put(("error", "its stream ended")),
         )

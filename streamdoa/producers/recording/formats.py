@@ -112,10 +112,12 @@ def _identify(incoming: Incoming, *, raw: bool) -> Format | None:
                 f"{incoming.name} has a header, which would shift the channels: drop --raw"
             )
         return RAW
-    if not incoming.peek(1):  # a data centre's "no data", which its reader can explain
-        suffix = Path(incoming.name).suffix.lower()
-        return next((form for form in FORMATS if suffix in form.suffixes.split()), None)
-    return form or _match(incoming.peek(LONG_LOOK))
+    # A file of traces may be empty, or start with a damaged record: its reader will see to that.
+    suffix = Path(incoming.name).suffix.lower()
+    named = next(
+        (form for form in FORMATS if form.traces and suffix in form.suffixes.split()), None
+    )
+    return form or _match(incoming.peek(LONG_LOOK)) or named
 
 
 def _match(start: bytes) -> Format | None:
