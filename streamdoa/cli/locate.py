@@ -30,11 +30,14 @@ def _print_tracks(settings: LocateSettings) -> None:
     from streamdoa.producers.recording import open_recording, stream_name
     from streamdoa.sinks.output import Output
 
-    array, stream = load_array(settings.array), settings.stream or stream_name(settings.files)
+    array = load_array(settings.array) if settings.array else None
+    stream = settings.stream or stream_name(settings.files)
     output = Output(settings, live=False)
     with ExitStack() as stack:
-        recording = stack.enter_context(open_recording(settings.files, settings, stop))
-        analysis = Analysis(recording, array, settings, stream, types=output.types)
+        recording = stack.enter_context(open_recording(settings.files, settings, stop, array))
+        analysis = Analysis(
+            recording, recording.array, settings, stream, types=output.types, tap=output.tap
+        )
         seconds, advance = recording.seconds, None
         if seconds is None or seconds >= LONG:
             advance = stack.enter_context(progress_bar(stream, seconds, "s"))

@@ -3,7 +3,7 @@
 from streamdoa.limits import MAX_STREAM_NAME
 from streamdoa.settings.base import REQUIRED, setting
 from streamdoa.settings.estimator import EstimatorSettings
-from streamdoa.settings.frames import ArraySettings, FrameSettings
+from streamdoa.settings.frames import FrameSettings, OptionalArraySettings
 from streamdoa.settings.output import AudioSinks, PlotSinks
 from streamdoa.settings.recording import RecordingSettings
 
@@ -12,7 +12,7 @@ class AnalysisSettings(RecordingSettings, EstimatorSettings, FrameSettings):
     """All that decides a recording's tracks, besides the array."""
 
 
-class LocateSettings(AnalysisSettings, AudioSinks, PlotSinks, ArraySettings):
+class LocateSettings(AnalysisSettings, AudioSinks, PlotSinks, OptionalArraySettings):
     files: list[str] = setting(
         REQUIRED, "A recording, or its channels in order; - is standard input.", unit="FILE"
     )

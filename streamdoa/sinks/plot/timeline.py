@@ -1,28 +1,48 @@
 """A whole stream in a fixed number of columns, which widen as the stream goes on."""
 
+import heapq
 import math
+from itertools import count
+from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdoa.messages import End, Report, Spectrum, Status, Tracks
+from streamdoa.messages import End, Event, Kind, Report, Spectrum, Status, Tracks
 
 COLUMNS = 1024  # about the pixels across a plot
 DEGREES = 360  # a column holds one mark for each whole degree
+EVENTS = 2000  # the loudest are kept: more than can be told apart
+KINDS = ("", *get_args(Kind))
+# An active track, where it was last heard in a column.
+MARK = np.dtype(
+    [
+        ("id", "i8"),
+        ("azimuth", "f4"),
+        ("elevation", "f4"),
+        ("confidence", "f4"),
+        ("kind", "i1"),
+        ("set", "?"),
+    ]
+)
 
 
 class Timeline:
-    """Mean γ, mean noise and the active tracks of each column. NaN stands for no data."""
+    """The events, and each column's mean γ, mean noise and active tracks. NaN is no data."""
 
     def __init__(self) -> None:
         self.seconds = 0.0
         self._width = 0.0  # of a column, in seconds
         self._gamma = _Means()
         self._noise = _Means()
-        self._ids = np.zeros((COLUMNS, DEGREES), dtype=np.int64)
-        self._azimuths = np.full((COLUMNS, DEGREES), np.nan, dtype=np.float32)
+        self._marks = np.zeros((COLUMNS, DEGREES), MARK)
+        self._events: list[tuple[float, int, Event]] = []  # a heap, the quietest first
+        self._order = count()
 
     def add(self, report: Report) -> None:
+        if isinstance(report, Event):
+            keep = heapq.heappush if len(self._events) < EVENTS else heapq.heappushpop
+            keep(self._events, (report.power_db, next(self._order), report))
         if not isinstance(report, Tracks | Spectrum | Status | End) or not report.time:
             return
         column = self._column(report.time)
@@ -33,8 +53,14 @@ class Timeline:
         elif isinstance(report, Tracks):
             for track in report.tracks:
                 if track.active:
-                    at = column, int(track.azimuth) % DEGREES
-                    self._ids[at], self._azimuths[at] = track.id, track.azimuth
+                    kind = KINDS.index(track.kind) if track.kind in KINDS else 0
+                    mark = track.id, track.azimuth, track.elevation, track.confidence, kind, True
+                    self._marks[column, int(track.azimuth) % DEGREES] = mark
+
+    @property
+    def events(self) -> list[Event]:
+        """The quietest first."""
+        return [event for _, _, event in sorted(self._events)]
 
     @property
     def edges(self) -> NDArray[np.float64]:
@@ -51,10 +77,10 @@ class Timeline:
         """(columns, sensors)"""
         return self._noise.means()
 
-    def marks(self) -> tuple[NDArray[np.intp], NDArray[np.int64], NDArray[np.float32]]:
-        """The column, track id and azimuth of every mark, the earliest first."""
-        marked = ~np.isnan(self._azimuths)
-        return np.nonzero(marked)[0], self._ids[marked], self._azimuths[marked]
+    def marks(self) -> tuple[NDArray[np.float64], NDArray[np.void]]:
+        """The time and the `MARK` of every mark, the earliest first."""
+        marked = self._marks["set"]
+        return (np.nonzero(marked)[0] + 0.5) * self._width, self._marks[marked]
 
     def _column(self, time: float) -> int:
         self.seconds = max(self.seconds, time)
@@ -67,10 +93,9 @@ class Timeline:
         self._width *= 2
         self._gamma.widen()
         self._noise.widen()
-        later = np.isnan(self._azimuths[::2])
-        for marks in (self._ids, self._azimuths):
-            marks[: COLUMNS // 2] = np.where(later, marks[1::2], marks[::2])
-        self._azimuths[COLUMNS // 2 :] = np.nan
+        earlier, later = self._marks[::2], self._marks[1::2]
+        self._marks[: COLUMNS // 2] = np.where(earlier["set"], earlier, later)
+        self._marks["set"][COLUMNS // 2 :] = False
 
 
 class _Means:
