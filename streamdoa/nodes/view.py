@@ -21,7 +21,7 @@ CLOSE_SECONDS = 0.25  # for answers that are under way
 
 
 async def serve(settings: ViewSettings, stop: threading.Event) -> None:
-    history = History()
+    history = History(audio=settings.audio or is_loopback(settings.host))
     # aiohttp would print a traceback for each malformed request.
     logging.getLogger("aiohttp.server").addFilter(_not_a_bad_request)
     app = make_app(history, settings)
@@ -50,7 +50,10 @@ async def _listen(runner: web.AppRunner, settings: ViewSettings) -> None:
             "choose another --port or --host"
         ) from error
     if not is_loopback(host):
-        log.warning("anyone who can reach this machine can watch the page")
+        log.warning(
+            "anyone who can reach this machine can %s the page",
+            "watch and hear" if settings.audio else "watch",
+        )
     name = socket.gethostname() if host in ("0.0.0.0", "::") else host
     port = runner.addresses[0][1]
     log.info("the page is at http://%s:%d/", f"[{name}]" if ":" in name else name, port)

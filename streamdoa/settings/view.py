@@ -13,3 +13,4 @@ class ViewSettings(BearingSettings, ListenSettings):
         unit="ADDRESS",
         min_length=1,
     )
+    audio: bool = setting(False, "Let the page play events even where --host opens it to others.")

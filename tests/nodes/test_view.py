@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 import psutil
 import pytest
 
-from streamdoa.sinks.web import is_ours
+from streamdoa.sinks.page.web import is_ours
 from tests.sinks.script import page_address, publishing, spectrum, started, tracks, viewing
 from tests.support import run, wait_until
 
@@ -16,7 +16,7 @@ from tests.support import run, wait_until
 def served(tmp_path_factory):
     folder = tmp_path_factory.mktemp("view")
     with publishing() as publisher, viewing(folder, publisher.endpoint) as address:
-        publisher.await_subscriber(4)
+        publisher.await_subscriber(7)
         yield publisher, urlsplit(address).port, folder / "view.log"
 
 

@@ -4,8 +4,8 @@ import pytest
 
 from streamdoa.limits import MAX_STREAMS
 from streamdoa.messages import End
-from streamdoa.sinks.history import KEPT, History
-from tests.sinks.script import tracks
+from streamdoa.sinks.page.history import EVENTS, KEPT, History
+from tests.sinks.script import event, site, tracks
 
 
 def ask(history, *reports, stream="desk", after=""):
@@ -44,6 +44,16 @@ def test_a_bad_cursor_gets_the_whole_past(count):
     history = History()
     run = ask(history, tracks(0))["cursor"].partition("-")[0]
     assert ask(history, after=f"{run}-{count}")["seqs"] == [0]
+
+
+def test_the_latest_events_outlast_the_rest_of_the_past():
+    events = [event(0.0, id) for id in range(EVENTS + 1)]
+    reports = ask(History(), *events, *map(tracks, range(KEPT - 1)))["reports"]
+    assert [r["id"] for r in reports if r["type"] == "event"] == list(range(1, EVENTS + 1))
+
+
+def test_a_page_opens_on_the_site_if_there_is_one():
+    assert ask(History(), tracks(0), *site(0), stream="")["stream"] == "site"
 
 
 def test_the_longest_silent_stream_makes_room():

@@ -51,7 +51,7 @@ def page(browser):
 def scripted(tmp_path_factory):
     folder = tmp_path_factory.mktemp("view")
     with publishing() as publisher, viewing(folder, publisher.endpoint) as address:
-        publisher.await_subscriber(4)
+        publisher.await_subscriber(7)
         yield publisher, address
 
 
@@ -167,7 +167,7 @@ def test_streams_can_be_chosen_and_their_names_stay_text(page, scripted):
 
 def test_back_azimuth_changes_the_numbers_and_not_the_map(page, tmp_path):
     with publishing() as publisher, viewing(tmp_path, publisher.endpoint, "--back-azimuth") as url:
-        publisher.await_subscriber(4)
+        publisher.await_subscriber(7)
         publisher.send(*(tracks(seq, track(25.0)) for seq in range(32)))
         page.goto(url)
         expect(page.locator("#tracks")).to_contain_text("65.0°")

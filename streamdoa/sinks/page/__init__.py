@@ -1,1 +1,3 @@
-"""The page: `history` keeps the recent past, `web` serves it, and `static/` draws it."""
+"""The page: `history` keeps the recent past, `sounds` the events' sound, `web` serves both, and
+`static/` draws them.
+"""

@@ -40,7 +40,10 @@ def make_app(history: History, settings: ViewSettings) -> web.Application:
         for file in folder.iterdir()
         if PurePath(file.name).suffix in CONTENT_TYPES
     }
-    texts["settings.js"] = f"export const BACK_AZIMUTH = {json.dumps(settings.back_azimuth)};\n"
+    flags = {"BACK_AZIMUTH": settings.back_azimuth, "TAKES_AUDIO": "audio" in history.types}
+    texts["settings.js"] = "".join(
+        f"export const {k} = {json.dumps(v)};\n" for k, v in flags.items()
+    )
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -55,6 +58,12 @@ def make_app(history: History, settings: ViewSettings) -> web.Application:
         text = history.news(request.query.get("stream", ""), request.query.get("after", ""))
         return _respond("news.json", text)
 
+    async def sound(request: web.Request) -> web.Response:
+        wav = history.sounds.get(request.query.get("stream", ""), int(request.match_info["id"]))
+        if wav is None:
+            raise web.HTTPNotFound
+        return _respond_in_part(request, wav)
+
     async def page(request: web.Request) -> web.Response:
         name = request.match_info["name"] or "index.html"
         if name not in texts:
@@ -62,13 +71,24 @@ def make_app(history: History, settings: ViewSettings) -> web.Application:
         return _respond(name, texts[name])
 
     app = web.Application(middlewares=[guard])
-    app.add_routes([web.get("/news.json", news), web.get("/{name:[^/]*}", page)])
+    app.add_routes([web.get("/news.json", news), web.get(r"/event-{id:[0-9]{1,18}}.wav", sound)])
+    app.add_routes([web.get("/{name:[^/]*}", page)])
     return app
 
 
 def _respond(name: str, text: str) -> web.Response:
     kind = CONTENT_TYPES[PurePath(name).suffix]
     return web.Response(text=text, content_type=kind, headers=HEADERS)
+
+
+def _respond_in_part(request: web.Request, wav: bytes) -> web.Response:
+    """Safari plays only from a server that sends the range of bytes that it asks for."""
+    headers, status = HEADERS | {"Accept-Ranges": "bytes"}, 200
+    with suppress(ValueError):  # a range that cannot be read is ignored
+        if "Range" in request.headers and (part := range(len(wav))[request.http_range]):
+            headers["Content-Range"] = f"bytes {part[0]}-{part[-1]}/{len(wav)}"
+            wav, status = wav[part.start : part.stop], 206
+    return web.Response(body=wav, status=status, content_type="audio/wav", headers=headers)
 
 
 def is_loopback(host: str) -> bool:

@@ -15,8 +15,13 @@ export function number(value, digits = 0) {
   return Number(value.toFixed(digits)).toFixed(digits).replace("-", "−");
 }
 
+export const hertz = (frequency) => (frequency >= 100 ? number(frequency) : `${+frequency.toPrecision(3)}`);
+
+/** How strongly to draw a source: a doubtful one fades, but never out of sight. */
+export const strength = ({ confidence }) => 0.3 + 0.7 * (confidence ?? 1);
+
 export const colour = (name) => style.getPropertyValue(`--${name}`).trim();
-export const trackColour = (hue) => colour(`track${hue}`);
+export const trackColour = (hue) => colour(hue === undefined ? "faint" : `track${hue}`);
 
 /** 256 colours, as [r, g, b], that run evenly through `stops`. */
 export function ramp(stops) {
@@ -28,8 +33,18 @@ export function ramp(stops) {
   });
 }
 
+export const html = (tag, parts) => fill(document.createElement(tag), parts);
+export const svg = (tag, parts) => fill(document.createElementNS("http://www.w3.org/2000/svg", tag), parts);
+export const element = (id) => document.getElementById(id);
+
+/** Unchanged text is left alone, so that a screen reader does not repeat it. */
+export function say(id, text, trouble = false) {
+  if (element(id).textContent !== text) element(id).textContent = text;
+  element(id).classList.toggle("trouble", trouble);
+}
+
 /** Give `element` its classes, text and children. Text is only ever set as text. */
-export function fill(element, { text, children = [], ...attributes } = {}) {
+function fill(element, { text, children = [], ...attributes } = {}) {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
   if (text !== undefined) element.textContent = text;
   element.append(...children);

@@ -1,7 +1,10 @@
 // Polls for news, and keeps the page up to date with it.
 
 import { drawBearings } from "./bearings.js";
-import { fill, number, shown, trackColour, wrap } from "./look.js";
+import { drawEvents } from "./events.js";
+import { drawTracks } from "./lists.js";
+import { element, hertz, number, say } from "./look.js";
+import { drawSite } from "./map.js";
 import { drawNoise } from "./noise.js";
 import { Past } from "./past.js";
 import { drawPolar } from "./polar.js";
@@ -11,22 +14,15 @@ const POLL_MS = 60; // about one update
 const RETRY_MS = 500;
 const PATIENCE_MS = [3000, 20000]; // for news; and for a whole past, which may take a slow link long
 const WARNING_UPDATES = 120; // a warning stays up this long
-const SHAPES = { line: "on a line", flat: "in a plane", "3d": "in 3-D" };
+const SHAPES = { line: "on a line", upright: "on an upright line", flat: "in a plane", "3d": "in 3-D" };
 
-const element = (id) => document.getElementById(id);
-const make = (tag, parts) => fill(document.createElement(tag), parts);
 const menu = element("streams");
 
 let past = new Past();
 let cursor = "";
+let playable = []; // the ids of the events whose sound is kept
 let following = ""; // the stream on show
 let chosen = new URLSearchParams(location.search).get("stream"); // the person's choice, if any
-
-/** Unchanged text is left alone, so that a screen reader does not repeat it. */
-function say(id, text, trouble = false) {
-  if (element(id).textContent !== text) element(id).textContent = text;
-  element(id).classList.toggle("trouble", trouble);
-}
 
 function showState(state, label, notice = "") {
   document.body.dataset.state = state;
@@ -58,39 +54,24 @@ function showStreams(streams) {
 }
 
 function showStatus(status) {
-  const { method, lag, dropped, shed, shape, channels = [], bad_channels: bad = [] } = status ?? {};
-  document.body.dataset.shape = shape ?? "";
+  const { method, band, lag, dropped, shed, shape, channels = [], bad_channels: bad = [] } = status ?? {};
+  document.body.dataset.shape = past.isSite ? "site" : past.upright ? "upright" : (shape ?? "");
+  document.body.classList.toggle("ranged", past.ranged);
+  say("over", past.upright ? "Elevation" : "Bearing");
+  say("band", band ? `${[...new Set(band.map(hertz))].join("–")} Hz` : "–");
   say("method", method ?? "–");
   say("lag", lag == null ? "–" : `${number(lag * 1000)} ms`);
   say("dropped", `${dropped ?? "–"}`, dropped > 0);
   say("shed", `${shed ?? "–"}`, shed > 0);
-  say("array", channels.length ? `${channels.length} sensors ${SHAPES[shape] ?? ""}` : "");
+  say("array", channels.length ? `${channels.length} sensors ${SHAPES[past.upright ? "upright" : shape] ?? ""}` : "");
   say("health", bad.length ? `check channel${bad.length > 1 ? "s" : ""} ${bad.join(", ")}` : "", true);
 }
 
-function trackRow(track) {
-  const angle = (degrees, sigma) =>
-    make("td", {
-      text: degrees === null ? "–" : `${number(degrees, 1)}°`,
-      children: [make("small", { text: sigma === null ? "" : `±${number(sigma, sigma < 10 ? 1 : 0)}` })],
-    });
-  const badge = make("b", { children: [make("span", { text: track.id })] });
-  badge.style.color = trackColour(track.hue);
-  return make("tr", {
-    class: track.active ? "" : "paused",
-    children: [
-      make("td", { children: [badge] }),
-      angle(wrap(+shown(track.azimuth).toFixed(1)), track.sigma),
-      angle(track.elevation, track.sigma_elevation),
-      make("td", { text: track.active ? `${number(track.power_db)} dB` : "paused" }),
-    ],
-  });
-}
-
 function draw() {
-  const none = make("tr", { children: [make("td", { colspan: 4, text: "No sources" })] });
-  element("tracks").replaceChildren(...(past.sources.length ? past.sources.map(trackRow) : [none]));
   showStatus(past.status);
+  if (past.isSite) return drawSite(past);
+  drawTracks(past);
+  drawEvents(past, playable);
   drawPolar(past);
   drawBearings(past);
   drawNoise(past);
@@ -116,10 +97,10 @@ async function poll() {
     cursor = "";
     showState("offline", "offline", "No answer from streamdoa view: what you see is not current. Trying again.");
   } else if (asked === chosen) {
-    const changed = news.reports.length || news.cursor !== cursor;
+    const changed = news.reports.length || news.cursor !== cursor || `${news.playable ?? []}` !== `${playable}`;
     if (news.reset) past = new Past();
     for (const report of news.reports) past.add(report);
-    [cursor, following] = [news.cursor, news.stream];
+    [cursor, following, playable] = [news.cursor, news.stream, news.playable ?? []];
     showStreams(news.streams);
     showState(...judge(news));
     if (changed) draw();

@@ -1,6 +1,6 @@
 // The array from above: γ round the rim, and each source at its azimuth and elevation.
 
-import { clamp, fill, number, shown, trackColour, wrap } from "./look.js";
+import { clamp, element, number, shown, strength, svg as make, trackColour, wrap } from "./look.js";
 
 // Radii, in the units of the view box.
 const BOARD = 54;
@@ -8,15 +8,15 @@ const SKY = 150;
 const GAMMA = [160, 200];
 const LABELS = 220;
 const EDGE = 240;
+const BEHIND = 36; // a half circle's straight side
 
 const SIGMAS = 2; // the patch round a source holds it about nineteen times in twenty
 const TRAIL_UPDATES = 30;
 const NUMBERED_SENSORS = 8;
 
-const svg = document.getElementById("polar");
-const make = (tag, parts) => fill(document.createElementNS(svg.namespaceURI, tag), parts);
+const polar = element("polar");
 const [dial, moving, board] = ["dial", "moving", "board"].map((name) => make("g", { class: name }));
-svg.append(dial, moving, board);
+polar.append(dial, moving, board);
 let drawn = ""; // what the dial and the board show, which seldom changes
 
 export function drawPolar(past) {
@@ -25,7 +25,9 @@ export function drawPolar(past) {
   const layout = JSON.stringify([view, positions, channels, bad_channels]);
   if (layout !== drawn) {
     drawn = layout;
-    svg.setAttribute("viewBox", `${-EDGE} ${-EDGE} ${2 * EDGE} ${EDGE + (view.half ? 36 : EDGE)}`);
+    const across = EDGE + (view.half ? BEHIND : EDGE);
+    const box = view.upright ? [-BEHIND, -EDGE, across, 2 * EDGE] : [-EDGE, -EDGE, 2 * EDGE, across];
+    polar.setAttribute("viewBox", box.join(" "));
     dial.replaceChildren(...drawDial(view));
     board.replaceChildren(...drawBoard(view, positions, channels, bad_channels));
   }
@@ -36,25 +38,30 @@ export function drawPolar(past) {
   );
 }
 
-/** Where directions fall. A line's half circle is turned to lie on top, however it is mounted. */
+/** Where directions fall. A line's half circle is turned to lie on top, and an upright one's stands. */
 class View {
   constructor(past) {
     this.start = past.arc.start;
     this.degrees = past.arc.degrees;
+    this.upright = past.upright;
     this.half = this.degrees < 360;
     this.hub = this.half ? 0 : BOARD;
     this.lowest = past.status?.shape === "3d" ? -90 : 0;
   }
 
   point(azimuth, radius) {
-    const angle = ((azimuth - this.start) * Math.PI) / 180;
+    const angle = ((this.upright ? 90 - azimuth : azimuth - this.start) * Math.PI) / 180;
     return [radius * Math.cos(angle), -radius * Math.sin(angle)].map((part) => +part.toFixed(2));
   }
 
   /** Straight up is at the board's edge, and the lowest elevation at the rim. */
   radius(elevation) {
-    if (elevation === null) return SKY;
+    if (this.half || elevation === null) return SKY;
     return BOARD + ((SKY - BOARD) * (90 - clamp(elevation, this.lowest, 90))) / (90 - this.lowest);
+  }
+
+  name(azimuth) {
+    return this.upright ? number(90 - azimuth) : Math.round(shown(azimuth)) % 360;
   }
 
   spoke(azimuth, inner, outer) {
@@ -65,7 +72,7 @@ class View {
     const behind = this.half ? wrap(azimuth - this.start + 90) - 90 : Infinity;
     const ahead = this.half ? this.degrees - behind : Infinity;
     const [from, to] = [azimuth - Math.min(reach, behind), azimuth + Math.min(reach, ahead)];
-    const arc = (radius, sweep, end) => `A${radius},${radius} 0 0 ${sweep} ${this.point(end, radius)}`;
+    const arc = (radius, sweep, end) => `A${radius},${radius} 0 0 ${sweep ^ this.upright} ${this.point(end, radius)}`;
     return (
       `M${this.point(from, outer)}${arc(outer, 0, azimuth)}${arc(outer, 0, to)}` +
       `L${this.point(to, inner)}${arc(inner, 1, azimuth)}${arc(inner, 1, from)}Z`
@@ -74,7 +81,7 @@ class View {
 
   disc(radius, kind) {
     if (!this.half) return make("circle", { r: radius, class: kind });
-    return make("path", { d: `M${radius},0A${radius},${radius} 0 0 0 ${-radius},0Z`, class: kind });
+    return make("path", { d: this.sector(this.start + 90, 90, 0, radius), class: kind });
   }
 }
 
@@ -92,7 +99,7 @@ function drawDial(view) {
     ...GAMMA.map((radius) => view.disc(radius, "rule")),
     ...rings.map((elevation) => view.disc(view.radius(elevation), "rule")),
     ...rings.map((up) => label(view.point(255, view.radius(up)), `${number(up)}°`, "small")),
-    ...every(30).map((azimuth) => label(view.point(azimuth, LABELS), `${Math.round(shown(azimuth)) % 360}°`)),
+    ...every(30).map((azimuth) => label(view.point(azimuth, LABELS), `${view.name(azimuth)}°`)),
   ];
 }
 
@@ -126,7 +133,7 @@ function alongLine(view, positions) {
   return centred(positions).map(([x, y, z]) => {
     const length = Math.hypot(x, y, z);
     const side = Math.abs(z) > 0.01 * length ? z : x * Math.cos(angle) + y * Math.sin(angle);
-    return [Math.sign(side) * length, 0];
+    return view.upright ? [0, -Math.sign(side) * length] : [Math.sign(side) * length, 0];
   });
 }
 
@@ -146,7 +153,7 @@ function drawTrack(view, track, trail) {
   const radius = view.radius(elevation);
   const reach = Math.min(SIGMAS * track.sigma, 179.9);
   const rise = SIGMAS * (track.sigma_elevation ?? 0);
-  const depth = elevation === null ? [SKY - 8, SKY] : [rise, -rise].map((by) => view.radius(elevation + by));
+  const depth = view.half || elevation === null ? [SKY - 8, SKY] : [rise, -rise].map((by) => view.radius(elevation + by));
   const [cx, cy] = view.point(azimuth, radius);
   // The number sits clear of the patch, on whichever side has room.
   const badge = view.point(azimuth, radius + (radius > (BOARD + SKY) / 2 ? -30 : 30));
@@ -161,8 +168,10 @@ function drawTrack(view, track, trail) {
       make("circle", { cx, cy, r: 4.5, class: "dot" }),
       make("circle", { cx: badge[0], cy: badge[1], r: 11.5, class: "badge" }),
       label(badge, id, id > 99 ? "small on" : "on"),
+      label([badge[0], badge[1] + 20], track.kind ?? "", "kind"),
     ],
   });
+  if (track.active) group.style.opacity = strength(track);
   group.style.color = trackColour(track.hue);
   return group;
 }
