@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple,
 
 from pydantic import AfterValidator, model_validator
 
+from streamdoa.settings.audio import BeamSettings
 from streamdoa.settings.base import Settings, setting
 from streamdoa.settings.estimator import FilterSettings
 from streamdoa.settings.link import ListenSettings, host_and_port
@@ -25,6 +26,9 @@ FORMATS = {
     "table": Format("formats.table:Table", ".txt", "for people"),
     "jsonl": Format("formats.jsonl:JsonLines", ".jsonl", "every report"),
     "csv": Format("formats.tracks:Csv", ".csv", "a row for each track at each update"),
+    "events": Format("formats.events:EventCsv", ".events.csv", "CSV, a row for each sound"),
+    "raven": Format("formats.raven:Raven", ".selections.txt", "a selection table"),
+    "audacity": Format("formats.audacity:Audacity", ".labels.txt", "labels"),
 }
 POSITION_FORMATS = {
     "table": Format("positions.table:Table", ".txt", "for people"),
@@ -102,7 +106,7 @@ class OutputSettings(BearingSettings):
 
 
 class PlotSinks(OutputSettings):
-    plot: Path | None = sink("plot.tracks:Plot", "Also draw bearing against time.", unit="PNG")
+    plot: Path | None = sink("plot.figure:Plot", "Also draw bearing against time.", unit="PNG")
 
 
 class ClipSinks(OutputSettings):
@@ -111,13 +115,21 @@ class ClipSinks(OutputSettings):
     )
 
 
-class AudioSinks(ClipSinks):
+class AudioSinks(ClipSinks, BeamSettings):
     pcm: bool = sink(
         "audio.pcm:Pcm", "Write the current talker to stdout, as mono s16le.", prints=False
     )
     pcm_rate: int | None = setting(
         None, "The rate of PCM output. By default the input's.", unit="HZ", ge=1000, le=768_000
     )
+
+    @model_validator(mode="after")
+    def _pcm_fits(self) -> Self:
+        if self.pcm_rate and not (self.pcm or getattr(self, "odas_separated", None)):
+            raise ValueError("--pcm-rate is the rate of --pcm: add that")
+        if self.pcm and self.format != "table" and not getattr(self, "append", None):
+            raise ValueError(f"--pcm takes standard output, which leaves none for {self.format}")
+        return self
 
 
 class PeerSinks(OutputSettings):
@@ -126,7 +138,19 @@ class PeerSinks(OutputSettings):
         None, "The frame in ROS messages. By default the stream's name.", unit="NAME"
     )
     mqtt: str | None = sink(
-        "peers.mqtt:Mqtt", "Also send JSON to this broker.", unit="mqtt://HOST:PORT/PREFIX"
+        "peers.mqtt:Mqtt",
+        "Also send JSON to this broker. mqtts:// is TLS; the password is $STREAMDOA_MQTT_PASSWORD.",
+        unit="mqtt://HOST:PORT/PREFIX",
+    )
+    mqtt_ca: Path | None = setting(
+        None, "For mqtts://: the certificate to trust, in place of the system's.", unit="FILE"
+    )
+    mqtt_rate: float = setting(
+        2.0,
+        "Tracks and positions a second to the broker; a new or lost source goes at once.",
+        unit="HZ",
+        gt=0,
+        le=1000,
     )
     osc: Address | None = sink("peers.osc:Osc", "Also send ADM-OSC here.", unit="HOST:PORT")
 

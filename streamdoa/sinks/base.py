@@ -22,7 +22,9 @@ class Sink(Protocol):
 class Format(Protocol):
     """Reports as lines of text. It is made from `(settings, live=...)`, and writes nothing itself.
 
-    With `live`, there may be many streams and no end. Without, there is one recording.
+    With `live`, there may be many streams and no end. Without, there is one recording. A format
+    may also have a `footer`, and `resumes(first, last)`: whether it can add to a log that has these
+    first and last lines.
     """
 
     @property

@@ -1,16 +1,17 @@
 """All the sinks that a command's settings ask for, as one."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import replace
 from pkgutil import resolve_name
 from typing import Any, Self, TextIO
 
-from streamdoa.messages import Event, Positions, Report, Tracks
+from streamdoa.messages import Frames, Report
 from streamdoa.settings.estimator import FilterSettings
+from streamdoa.settings.link import ListenSettings
 from streamdoa.settings.output import FORMATS, OutputSettings
 from streamdoa.sinks.base import Sink
+from streamdoa.sinks.choosing import Filter, NeedsBearing
 from streamdoa.sinks.formats.printing import Printing
 from streamdoa.sinks.troubles import Troubles
 
@@ -30,10 +31,14 @@ class Output:
         self._sinks = [*_make_sinks(settings, file or sys.stdout, live), *[Troubles()] * warn]
         self.types = frozenset(kind for sink in self._sinks for kind in sink.types)
         self._takers = {kind: [s for s in self._sinks if kind in s.types] for kind in self.types}
-        filters = isinstance(settings, FilterSettings) and (
-            settings.min_confidence or settings.only
-        )
-        self._filter = settings if isinstance(settings, FilterSettings) and filters else None
+        self._filter = None
+        if isinstance(settings, FilterSettings) and (settings.min_confidence or settings.only):
+            self._filter = Filter(settings)
+
+    @property
+    def tap(self) -> Callable[[Frames], None] | None:
+        """Takes the input itself, samples and all, if a sink has a use for it."""
+        return next((sink.hear for sink in self._sinks if hasattr(sink, "hear")), None)
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -47,7 +52,7 @@ class Output:
         self._opened.__exit__(*failure)
 
     def write(self, report: Report) -> None:
-        if admitted := _admitted(report, self._filter) if self._filter else report:
+        if admitted := self._filter(report) if self._filter else report:
             for sink in self._takers.get(report.type, ()):
                 sink.write(admitted)
 
@@ -57,27 +62,16 @@ open_output = Output
 
 def _make_sinks(settings: OutputSettings, file: TextIO, live: bool) -> Iterator[Sink]:
     """The printer comes last, so that no heading is printed before another sink fails to open."""
+    if settings.back_azimuth:
+        yield NeedsBearing(alone=not isinstance(settings, ListenSettings) or bool(settings.stream))
     for code in settings.sinks:
         yield resolve_name(f"streamdoa.sinks.{code}")(settings)
     if not settings.prints:
         return
     if live and settings.formats[settings.format] == FORMATS["table"] and file.isatty():
-        from streamdoa.sinks.terminal import live_view
+        from streamdoa.sinks.terminal.screen import LiveView, can_redraw
 
-        if view := live_view(settings, file):
-            yield view
+        if can_redraw():
+            yield LiveView(settings, file)
             return
     yield Printing(settings, file, live=live)
-
-
-def _admitted(report: Report, settings: FilterSettings) -> Report | None:
-    """What is left of `report` after `--min-confidence` and `--only`."""
-
-    def admits(source: Any) -> bool:
-        return settings.admits(source.confidence, source.kind)
-
-    if isinstance(report, Tracks):
-        return replace(report, tracks=tuple(filter(admits, report.tracks)))
-    if isinstance(report, Positions):
-        return replace(report, sources=tuple(filter(admits, report.sources)))
-    return None if isinstance(report, Event) and not admits(report) else report

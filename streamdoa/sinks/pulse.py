@@ -1,22 +1,24 @@
 """Whether a stream's reports are still coming."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import Literal, Protocol, TypeVar
 
 from streamdoa.limits import MAX_STREAMS
-from streamdoa.messages import End, Report, Tracks
+from streamdoa.messages import End, Positions, Report, Tracks
 
 STALE_SECONDS = 2.0  # at least: longer than any hiccup of a working stream
 STALE_UPDATES = 3  # missed, for streams so slow that seconds say nothing
 
 
 class Pulse:
-    """Judges by tracks alone, since statuses go on after a producer has died."""
+    """Judges by tracks and positions alone, since statuses go on after a producer has died."""
 
     def __init__(self) -> None:
         self.heard = time.monotonic()
         self._last: Tracks | None = None
+        self._placed = math.inf  # the time of the last positions
         self._interval = 0.0
         self._ended = False
 
@@ -31,6 +33,10 @@ class Pulse:
             else:
                 self._interval = 0.0
             self.heard, self._last, self._ended = time.monotonic(), report, False
+        elif isinstance(report, Positions) and report.of == "tracks":
+            if report.time > self._placed:
+                self._interval = min(report.time - self._placed, self._interval or math.inf)
+            self.heard, self._placed, self._ended = time.monotonic(), report.time, False
 
     @property
     def silence(self) -> float:

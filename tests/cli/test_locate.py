@@ -40,7 +40,7 @@ def start(file, *options, **streams):
 def test_it_prints_what_python_gets_and_draws_it(talk, tmp_path):
     done = run("locate", talk, "--array", RING, "--format", "jsonl", "--plot", tmp_path / "a.png")
     assert done.returncode == 0
-    reports = streamdoa.locate(talk, RING, types=["tracks", "status", "end"])
+    reports = streamdoa.locate(talk, RING, types=["tracks", "event", "status", "end"])
     assert done.stdout.splitlines() == [json.dumps(report.as_dict()) for report in reports]
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 

@@ -14,7 +14,7 @@ from tests.support import COMMAND, program, wait_until
 
 
 @contextmanager
-def subscribed(*flags, types=3, **options):
+def subscribed(*flags, types=5, **options):
     with (
         publishing() as publisher,
         started("subscribe", publisher.endpoint, *flags, **options) as it,
@@ -47,7 +47,7 @@ def test_a_stream_can_be_chosen():
 
 def test_results_go_to_stdout_and_trouble_to_stderr_with_no_heavy_import():
     timed = [sys.executable, "-X", "importtime", *COMMAND[1:]]
-    with subscribed("--until-end", "--format=csv", command=timed) as (publisher, process):
+    with subscribed("--until-end", "--format=csv", types=3, command=timed) as (publisher, process):
         publisher.send(tracks(0, track(40.0)), status(warnings=("channel 2 is silent",)))
         publisher.send(End(stream="desk", frames=9, dropped=1))
         out, said = process.communicate(timeout=60)
@@ -55,7 +55,7 @@ def test_results_go_to_stdout_and_trouble_to_stderr_with_no_heavy_import():
     assert "warning: desk: channel 2 is silent" in said
     assert "warning: desk: 1 of 10 frames never arrived" in said
     imported = {line.rpartition("|")[2].strip() for line in said.splitlines()}
-    assert imported & {"zmq", "numba", "sounddevice", "scipy", "aiohttp"} == {"zmq"}
+    assert imported & {"zmq", "numpy", "rich", "sounddevice", "scipy", "aiohttp"} == {"zmq"}
 
 
 def test_a_reader_that_leaves_ends_it_quietly():
@@ -93,7 +93,7 @@ def test_on_a_terminal_the_live_view_spares_what_other_nodes_say(tmp_path):
             "new", "-d", "-x80", "-y24", "-ePYTHONUTF8=1", *COMMAND, "subscribe", publisher.endpoint
         )
         try:
-            publisher.await_subscriber(4)
+            publisher.await_subscriber(5)
             publisher.send(tracks(0, track(40.0)), spectrum(0, {40: 1}))
             screen_with("▲1")
             Path(ask("display", "-p", "#{pane_tty}").strip()).write_text("device unplugged\n")

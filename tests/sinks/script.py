@@ -1,12 +1,17 @@
 """Reports made to order, and a stand-in estimator that publishes them to real processes."""
 
+import io
+import math
 import re
 import subprocess
 from contextlib import contextmanager
 
 import zmq
 
-from streamdoa.messages import Spectrum, Status, Track, Tracks
+from streamdoa.messages import Event, Position, Positions, Spectrum, Status, Track, Tracks
+from streamdoa.messages.positions import Bearing, SiteArray
+from streamdoa.settings.output import SubscribeSettings
+from streamdoa.sinks.output import Output
 from streamdoa.wire.reports import encode_report
 from tests.support import COMMAND, apart, wait_until
 
@@ -17,6 +22,18 @@ RATE = 16  # updates a second
 def track(azimuth, id=1, **fields):
     usual = {"elevation": 10.0, "sigma": 1.5, "power_db": -30.0, "active": True}
     return Track(id=id, azimuth=azimuth, **usual | fields)
+
+
+def upright(elevation, id=1):
+    """A track as an upright line reports it."""
+    return track(90 - elevation, id, elevation=elevation, sigma_elevation=1.5)
+
+
+def event(azimuth, id=1, start=1.0, stream="desk", **fields):
+    usual = {"track": 1, "end": start + 0.5, "utc": None, "elevation": 10.0, "sigma": 1.5}
+    usual |= {"low_hz": 300, "high_hz": 2500.5, "peak_hz": 800.0, "power_db": -30.0, "snr_db": 12.0}
+    usual |= {"confidence": 0.9, "kind": "speech", "velocity": 348.3}
+    return Event(stream=stream, id=id, start=start, azimuth=azimuth, **usual | fields)
 
 
 def tracks(seq, *found, stream="desk", utc=None):
@@ -48,6 +65,38 @@ def status(stream="desk", **fields):
     usual = {"time": 1.0, "method": "sbl-wide", "shape": "flat", "positions": RING}
     usual |= {"channels": (1, 2, 3, 4), "noise_db": (-50.0,) * 4}
     return Status(stream=stream, **usual | fields)
+
+
+def site(seq, *places):
+    """A fuser's status and positions, for two arrays 4 m apart on the x axis."""
+    stands = {"porch": 0.0, "shed": 4.0}
+    arrays = (SiteArray(name=n, x=x, y=0, z=0, rotation=0, state="live") for n, x in stands.items())
+    # The ellipse is twice as long as it is wide, and lies at 45°.
+    usual = {"z": None, "sigma": 0.2, "covariance": ((0.025, 0.015), (0.015, 0.025))}
+    usual |= {"confidence": 0.95, "kind": "speech"}
+    sources = [
+        Position(id=id, x=x, y=y, tracks=dict.fromkeys(stands, id), **usual)
+        for id, (x, y) in enumerate(places, 1)
+    ]
+    bearings = tuple(
+        Bearing(array=name, id=s.id, azimuth=math.degrees(math.atan2(s.y, s.x - x)), sigma=1.0)
+        for name, x in stands.items()
+        for s in sources
+    )
+    update = {"time": (seq + 1) / RATE, "utc": None, "sources": tuple(sources)}
+    return (
+        Status(stream="site", method="fuse", arrays=tuple(arrays)),
+        Positions(stream="site", bearings=bearings, **update),
+    )
+
+
+def printed(reports, live=False, **settings):
+    """What a subscriber with these settings prints."""
+    file = io.StringIO()
+    with Output(SubscribeSettings.parse(settings), file, live=live) as output:
+        for report in reports:
+            output.write(report)
+    return file.getvalue()
 
 
 class Publisher:

@@ -7,15 +7,16 @@ import pytest
 from streamdoa.errors import InputError
 from streamdoa.messages import End
 from streamdoa.settings.output import SubscribeSettings
-from streamdoa.sinks import odas, pulse
-from streamdoa.sinks.odas import OdasPotential, OdasTracked
-from tests.sinks.script import publishing, spectrum, started, status, track, tracks
+from streamdoa.sinks import pulse
+from streamdoa.sinks.odas import link
+from streamdoa.sinks.odas.sources import OdasPotential, OdasTracked
+from tests.sinks.script import publishing, spectrum, started, status, track, tracks, upright
 from tests.support import wait_until
 
 LAYOUT = """{
     "timeStamp": 3,
     "src": [
-        { "id": 7, "tag": "dynamic", "x": 0.000, "y": -0.866, "z": 0.500, "activity": 1.000 },
+        { "id": 7, "tag": "dynamic", "x": 0.000, "y": -0.866, "z": 0.500, "activity": 0.930 },
         { "id": 8, "tag": "dynamic", "x": 1.000, "y": 0.000, "z": 0.000, "activity": 0.000 },
         { "id": 0, "tag": "", "x": 0.000, "y": 0.000, "z": 0.000, "activity": 0.000 },
         { "id": 0, "tag": "", "x": 0.000, "y": 0.000, "z": 0.000, "activity": 0.000 }
@@ -27,8 +28,8 @@ LAYOUT = """{
 @pytest.fixture(autouse=True)
 def patient(monkeypatch):
     """A loaded machine must not make messages stale."""
-    monkeypatch.setattr(odas, "FRESH_SECONDS", 1e6)
-    monkeypatch.setattr(odas, "RETRY_SECONDS", 0.02)
+    monkeypatch.setattr(link, "FRESH_SECONDS", 1e6)
+    monkeypatch.setattr(link, "RETRY_SECONDS", 0.02)
     monkeypatch.setattr(pulse, "STALE_SECONDS", 1e6)
 
 
@@ -38,6 +39,7 @@ class Listener(socket.socket):
         self.settimeout(60)
         self.bind(("127.0.0.1", 0))
         self.address = f"127.0.0.1:{self.getsockname()[1]}"
+        self.settings = SubscribeSettings(odas=self.address, odas_potential=self.address)
         if listening:
             self.listen()
 
@@ -49,7 +51,7 @@ class Listener(socket.socket):
 
 def sent(kind, reports):
     with Listener() as listener:
-        with kind(listener.address) as sink:
+        with kind(listener.settings) as sink:
             for report in reports:
                 sink.write(report)
         return listener.read()
@@ -70,7 +72,10 @@ def ids(text):
 
 
 def test_tracked_sources_are_laid_out_as_odas_does_and_cleared_at_the_end():
-    found = track(270.0, 7, elevation=30.0, power_db=0), track(0.0, 8, elevation=None, active=False)
+    found = (
+        track(270.0, 7, elevation=30.0, power_db=0, confidence=0.93),
+        track(0.0, 8, elevation=None, active=False, confidence=0.9),
+    )
     text = sent(OdasTracked, [tracks(0, *found)])
     assert LAYOUT in text
     assert not any(source["id"] for source in shown(text)[-1])
@@ -96,19 +101,26 @@ def test_sources_are_cleared_when_their_stream_goes_stale(monkeypatch):
     assert len(shown(sent(OdasTracked, reports))) == live + 2
 
 
-def test_potential_sources_are_the_peaks_of_gamma():
-    reports = [tracks(0, track(1.0, elevation=30.0)), spectrum(0, {0: 1.0, 90: 0.5})]
+def test_potential_sources_are_the_tracks_and_then_the_other_peaks_of_gamma():
+    reports = [tracks(0, track(0.0, elevation=30.0, confidence=0.6)), spectrum(0, {2: 0.3, 90: 1})]
     assert shown(sent(OdasPotential, reports))[2] == [
-        {"x": 0.866, "y": 0, "z": 0.5, "E": 1},
-        {"x": 0, "y": 1, "z": 0, "E": 0.1},
+        {"x": 0.866, "y": 0, "z": 0.5, "E": 0.66},
+        {"x": 0, "y": 1, "z": 0, "E": 0.15},
         *[{"x": 0, "y": 0, "z": 0, "E": 0}] * 2,
     ]
+
+
+def test_an_upright_line_gives_only_a_height():
+    reports = [tracks(0, upright(-30.0)), spectrum(0, {120: 1}, line_from=0)]
+    for kind in (OdasTracked, OdasPotential):
+        source = shown(sent(kind, reports))[2][0]
+        assert (source["x"], source["y"], source["z"]) == (0.866, 0, -0.5)
 
 
 def test_it_waits_for_the_listener_and_comes_back_after_a_hang_up(caplog):
     caplog.set_level(logging.INFO)
     with Listener(listening=False) as listener:
-        with OdasTracked(listener.address) as sink:
+        with OdasTracked(listener.settings) as sink:
             wait_until(lambda: "waiting for the ODAS listener" in caplog.text)
             listener.listen()
             listener.accept()[0].close()
@@ -120,10 +132,10 @@ def test_it_waits_for_the_listener_and_comes_back_after_a_hang_up(caplog):
 
 
 def test_a_stuck_listener_holds_nothing_up_and_then_gets_whole_messages():
-    count = 3 * odas.BACKLOG
+    count = 3 * link.BACKLOG
     with Listener() as listener:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
-        with OdasTracked(listener.address) as sink:
+        with OdasTracked(listener.settings) as sink:
             for seq in range(count):
                 sink.write(tracks(seq, track(0.0, seq + 1)))
         received = ids(listener.read())
@@ -132,7 +144,7 @@ def test_a_stuck_listener_holds_nothing_up_and_then_gets_whole_messages():
 
 
 def test_old_messages_are_not_sent(monkeypatch):
-    monkeypatch.setattr(odas, "FRESH_SECONDS", 0.0)
+    monkeypatch.setattr(link, "FRESH_SECONDS", 0.0)
     assert sent(OdasTracked, [tracks(0, track(0.0))]) == ""
 
 

@@ -7,9 +7,9 @@ import pytest
 from streamdoa.messages import End
 from streamdoa.settings.output import OutputSettings
 from streamdoa.sinks import pulse
-from streamdoa.sinks.output import open_output
-from streamdoa.sinks.screen import HIDE_CURSOR
-from tests.sinks.script import spectrum, status, track, tracks
+from streamdoa.sinks.output import Output
+from streamdoa.sinks.terminal.screen import BEGIN
+from tests.sinks.script import site, spectrum, status, track, tracks, upright
 
 COLOUR = re.compile(r"\x1b\[(\d+;)*[349][0-8][;m]")
 
@@ -29,7 +29,7 @@ def terminal(monkeypatch):
 
 def raw(reports, encoding="utf-8", **settings):
     screen = Screen(io.BytesIO(), encoding)
-    with open_output(OutputSettings(**settings), screen, live=True) as sink:
+    with Output(OutputSettings(**settings), screen, live=True) as sink:
         for report in reports:
             sink.write(report)
     screen.flush()
@@ -38,7 +38,7 @@ def raw(reports, encoding="utf-8", **settings):
 
 def drawn(reports, **options):
     """The lines of the last frame."""
-    last = raw(reports, **options).split(HIDE_CURSOR)[-1]
+    last = raw(reports, **options).split(BEGIN)[-1]
     return re.sub(r"\x1b\[[\d;?]*[a-zA-Z]", "", last).split("\n")[1:-1]
 
 
@@ -67,13 +67,38 @@ def test_everything_fits_in_80_columns(sensors, monkeypatch):
     health = {"channels": channels, "noise_db": (-120.0,) * sensors, "bad_channels": (2,)}
     lines = drawn(
         [
-            tracks(10**7, track(359.9, 999, active=False), stream=name, utc=1e9),
-            status(name, lag=0.25, dropped=10**6, **health),
+            tracks(
+                10**7,
+                track(359.9, 999, active=False, confidence=1.0, kind="speech", range=12.5),
+                stream=name,
+                utc=1e9,
+            ),
+            status(name, lag=0.25, band=(300.0, 4000.0), dropped=10**6, **health),
         ]
     )
     assert max(len(line.rstrip()) for line in lines) <= 80
     assert lines[-2].count("!") == 1
-    assert lines[-1].strip() == "lag 250 ms · dropped 1000000 · shed 0 · bad sensors 2"
+    assert (
+        lines[-1].strip()
+        == "300 to 4000 Hz · lag 250 ms · dropped 1000000 · shed 0 · bad sensors 2"
+    )
+
+
+def test_a_track_shows_its_confidence_kind_and_range():
+    lines = drawn([tracks(0, track(40.0, confidence=0.934, kind="steady", range=0.62))])
+    assert " ".join(lines[7].split()) == "1 40.0° ± 1.5 10.0° -30.0 dB 0.93 steady 0.62 m"
+
+
+def test_an_upright_line_gets_an_axis_of_elevations():
+    *_, labels, marks, _, row = drawn([tracks(0, upright(-30.0))])[:8]
+    assert labels[marks.index("▲1") - 2 :].startswith("-30°")
+    assert row.split()[:4] == ["1", "-", "-30.0°", "±"]
+
+
+def test_a_site_lists_its_sources():
+    title, _, row, *_ = drawn([*site(0, (2.0, 3.0))])
+    assert title.startswith("site live")
+    assert row.split() == ["1", "2.00", "3.00", "-", "0.20", "0.95", "speech"]
 
 
 def test_no_color_is_honoured(monkeypatch):
@@ -85,7 +110,7 @@ def test_no_color_is_honoured(monkeypatch):
 
 def test_modest_terminals_get_ascii_or_plain_lines(monkeypatch):
     reports = [tracks(0, track(40.0), stream="küche"), spectrum(0, {40: 1}, "küche")]
-    assert "^1" in raw(reports, encoding="ascii")
+    assert "^1" in drawn(reports, encoding="ascii")[5]
     monkeypatch.setenv("TERM", "dumb")
     assert [line.split()[1] for line in raw(reports).splitlines()] == ["id", "1"]
 

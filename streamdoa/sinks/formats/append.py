@@ -11,7 +11,7 @@ from streamdoa.sinks.formats.printing import make_format
 
 log = logging.getLogger(__name__)
 
-PEEK = 200  # bytes: longer than any header
+PEEK = 4096  # bytes read at each end of a file: longer than any header or row
 
 
 class Append:
@@ -22,8 +22,9 @@ class Append:
         self._path = settings.append
         self._format = make_format(settings, live=True)
         self.types = self._format.types
-        self._header = self._format.header.encode()
-        self._name = settings.format
+        self._name, self._newline = settings.format, "\n"
+        if hasattr(self._format, "footer"):
+            raise InputError(f"{self._name} is one document, and cannot be appended to: use csv")
 
     def __enter__(self) -> Self:
         if self._path.exists() and not self._path.is_file():
@@ -44,25 +45,37 @@ class Append:
 
     def write(self, report: Report) -> None:
         if lines := self._format.lines(report):
-            self._add(lines.encode())
+            self._add(lines)
 
     def _begin(self) -> None:
-        self._file.seek(0)
-        start = self._file.read(PEEK)
-        if not start:
-            self._add(self._header)
+        """A format that can go on from more than its own header says so in `resumes`."""
+        size = self._file.seek(0, os.SEEK_END)
+        if not size:
+            self._add(self._format.header)
             return
-        if not start.startswith(self._header or b"{"):
+        first = self._peek(0).removeprefix("\ufeff").partition("\n")[0]
+        whole, _, torn = self._peek(max(size - PEEK, 0)).rpartition("\n")
+        if first.endswith("\r"):  # as a Windows program saves it
+            self._newline = "\r\n"
+        resumes = getattr(self._format, "resumes", self._has_header)
+        if not resumes(first.rstrip(), whole.rpartition("\n")[2]):
             raise InputError(
                 f"{self._path} was not begun as {self._name} with these settings: "
                 "give the ones that it was, or a new file"
             )
-        self._file.seek(-1, os.SEEK_END)
-        if self._file.read(1) != b"\n":
+        if torn:
             log.warning("%s ends in the middle of a line; going on from a new one", self._path)
-            self._add(b"\n")
+            self._add("\n")
 
-    def _add(self, data: bytes) -> None:
+    def _has_header(self, first: str, last: str) -> bool:
+        return first == self._format.header.rstrip()
+
+    def _peek(self, start: int) -> str:
+        self._file.seek(start)
+        return self._file.read(PEEK).decode(errors="replace")
+
+    def _add(self, lines: str) -> None:
+        data = lines.replace("\n", self._newline).encode()
         written = 0
         try:
             while written < len(data):

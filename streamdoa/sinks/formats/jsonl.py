@@ -2,7 +2,7 @@
 
 import json
 
-from streamdoa.messages import Report
+from streamdoa.messages import Event, Report, Tracks
 from streamdoa.settings.output import OutputSettings
 from streamdoa.sinks.angles import back_azimuth
 
@@ -12,13 +12,18 @@ class JsonLines:
 
     def __init__(self, settings: OutputSettings, *, live: bool) -> None:
         asked = ["spectrum"] * settings.spectrum
-        self.types = frozenset(["tracks", "positions", "status", "end", *asked])
+        self.types = frozenset(["tracks", "event", "positions", "status", "end", *asked])
         self._back = settings.back_azimuth
         self._encode = json.JSONEncoder(check_circular=False).encode
 
+    def resumes(self, first: str, last: str) -> bool:
+        return first.startswith("{")
+
     def lines(self, report: Report) -> str:
         fields = report.as_dict()
-        if self._back:
-            for track in fields.get("tracks", ()):
-                track["back_azimuth"] = back_azimuth(track["azimuth"])
+        if self._back and isinstance(report, Tracks):
+            for track, written in zip(report.tracks, fields["tracks"], strict=True):
+                written["back_azimuth"] = back_azimuth(track)
+        elif self._back and isinstance(report, Event):
+            fields["back_azimuth"] = back_azimuth(report)
         return self._encode(fields) + "\n"

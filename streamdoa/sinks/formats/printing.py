@@ -1,5 +1,6 @@
 """The sink that prints."""
 
+import io
 from pkgutil import resolve_name
 from typing import Self, TextIO
 
@@ -20,10 +21,19 @@ class Printing:
     def __init__(self, settings: OutputSettings, file: TextIO, *, live: bool) -> None:
         self._format = make_format(settings, live=live)
         self._file, self._live = file, live
+        self._header = self._format.header
         self.types = self._format.types
 
     def __enter__(self) -> Self:
-        self._print(self._format.header)
+        if isinstance(self._file, io.TextIOWrapper):
+            # A file or a pipe gets the same bytes on every system; a terminal, what it can show.
+            if self._file.isatty():
+                self._file.reconfigure(errors="backslashreplace")
+            else:
+                self._file.reconfigure(encoding="utf-8", newline="\n")
+        # A recording's header waits for its first line, so that a refusal prints nothing.
+        if self._live:
+            self._print("")
         return self
 
     def __exit__(self, kind: object, *failure: object) -> None:
@@ -32,10 +42,11 @@ class Printing:
             self._file.flush()
 
     def write(self, report: Report) -> None:
-        self._print(self._format.lines(report))
+        if lines := self._format.lines(report):
+            self._print(lines)
 
     def _print(self, lines: str) -> None:
-        if lines:
-            self._file.write(lines)
-            if self._live:
-                self._file.flush()
+        self._file.write(self._header + lines)
+        self._header = ""
+        if self._live:
+            self._file.flush()

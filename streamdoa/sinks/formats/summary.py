@@ -2,51 +2,59 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from collections import Counter, defaultdict
 
 from streamdoa.messages import Track, Tracks
-from streamdoa.sinks.angles import bearing, clock
+from streamdoa.sinks.angles import bearing, clock, is_upright
+from streamdoa.sinks.formats.cells import figure
+from streamdoa.text import printable
 
 LISTED = 40  # sources, a screenful; of more, those heard longest are kept
 STILL = 5.0  # degrees: a source whose azimuth has a smaller standard deviation stayed put
 
 
-@dataclass(slots=True)
 class _Source:
     """Running sums over the updates in which one track was active."""
 
-    id: int
-    start: float
-    utc: float | None
-    first: float  # azimuth
-    last: float = 0.0
-    stop: float = 0.0
-    updates: int = 0
-    pointing: complex = 0j
-    elevation: float | None = None
-    power_db: float = 0.0
+    def __init__(self, track: Track, report: Tracks) -> None:
+        self.id, self.start, self.updates = track.id, report.time, 0
+        self._utc, self._first = report.utc, track.azimuth
+        self._upright = is_upright(track)
+        self._pointing = 0j
+        self._sums: defaultdict[str, float] = defaultdict(float)
+        self._counts: Counter[str] = Counter()
+        self._kinds: Counter[str] = Counter()
 
     def add(self, track: Track, time: float) -> None:
-        self.last, self.stop = track.azimuth, time
+        self._last, self._stop = track.azimuth, time
         self.updates += 1
-        self.pointing += cmath.rect(1, math.radians(track.azimuth))
-        self.power_db += track.power_db
-        if track.elevation is not None:
-            self.elevation = (self.elevation or 0.0) + track.elevation
+        self._pointing += cmath.rect(1, math.radians(track.azimuth))
+        for name in ("elevation", "power_db", "confidence", "range"):
+            if (value := getattr(track, name)) is not None:
+                self._sums[name] += value
+                self._counts[name] += 1
+        if track.kind:
+            self._kinds[track.kind] += 1
 
     def row(self, *, back: bool) -> str:
-        mean = math.degrees(cmath.phase(self.pointing)) % 360
-        notes = [] if self.utc is None else [clock(self.utc)]
-        if abs(self.pointing) / self.updates < math.exp(-(math.radians(STILL) ** 2) / 2):
-            first, last = bearing(self.first, back=back), bearing(self.last, back=back)
-            notes.append(f"moved {first:.0f} to {last:.0f}")
+        mean = {name: total / self._counts[name] for name, total in self._sums.items()}.get
+        azimuth = math.degrees(cmath.phase(self._pointing)) % 360
+        notes = [] if self._utc is None else [clock(self._utc)]
+        if (distance := mean("range")) is not None:
+            notes.append(f"range {distance:.2f} m")
+        if abs(self._pointing) / self.updates < math.exp(-(math.radians(STILL) ** 2) / 2):
+            ends = self._first, self._last
+            first, last = (90 - end if self._upright else bearing(end, back=back) for end in ends)
+            notes.append(f"moved {first:z.0f} to {last:z.0f}")
         return _row(
             str(self.id),
             f"{self.start:.2f}",
-            f"{self.stop:.2f}",
-            f"{bearing(mean, back=back):.1f}",
-            "-" if self.elevation is None else f"{self.elevation / self.updates:.1f}",
-            f"{self.power_db / self.updates:.1f}",
+            f"{self._stop:.2f}",
+            "-" if self._upright else f"{bearing(azimuth, back=back):.1f}",
+            figure(mean("elevation"), 1),
+            figure(mean("power_db"), 1),
+            figure(mean("confidence"), 2),
+            printable(max(self._kinds, key=self._kinds.__getitem__, default="-")),
             "  ".join(notes),
         )
 
@@ -67,7 +75,7 @@ class Summary:
             if not track.active:
                 continue
             if track.id not in self._present:
-                self._present[track.id] = _Source(track.id, report.time, report.utc, track.azimuth)
+                self._present[track.id] = _Source(track, report)
             self._present[track.id].add(track, report.time)
 
     def finish(self, seconds: float) -> str:
@@ -82,7 +90,7 @@ class Summary:
         angle = "back-az" if self._back else "azimuth"
         return (
             f"{count} source{'s' * (count > 1)} in {seconds:.1f} s{which}:\n"
-            + _row("id", "from", "to", angle, "elevation", "dB", "")
+            + _row("id", "from", "to", angle, "elevation", "dB", "conf", "kind", "")
             + "".join(source.row(back=self._back) for source in listed)
         )
 
@@ -94,4 +102,4 @@ class Summary:
 
 
 def _row(*cells: str) -> str:
-    return "{:>4} {:>9} {:>9} {:>8} {:>10} {:>7}  {}".format(*cells).rstrip() + "\n"
+    return "{:>4} {:>9} {:>9} {:>8} {:>10} {:>7} {:>5}  {:<6}  {}".format(*cells).rstrip() + "\n"

@@ -6,12 +6,13 @@ from typing import Self
 
 from streamdoa.messages import End, Report, Spectrum, Status, Track, Tracks
 from streamdoa.settings.output import OdasSinks
-from streamdoa.sinks.angles import is_circle
+from streamdoa.sinks.angles import is_circle, is_upright
 from streamdoa.sinks.odas.link import Link
 from streamdoa.sinks.odas.slots import SLOTS, OneStream, Slots
 
 SAME_SOURCE = 10.0  # degrees: a peak of γ this near a track is that track's
-UNCONFIRMED = 0.2  # scales the other peaks' scores: γ reaches 1 even in silence
+# The highest score E of a peak that is no source. ODAS's configs expect 0.05 to 0.25 of those.
+IDLE_SCORE = 0.15
 
 
 class _Odas(ABC):
@@ -82,48 +83,64 @@ class OdasTracked(_Odas):
 
 
 def _tracked(track: Track) -> str:
-    vector = _vector(track.azimuth, track.elevation)
-    return f'{{ "id": {track.id}, "tag": "dynamic", {vector}, "activity": {track.active:.3f} }}'
+    vector = _vector(0.0 if is_upright(track) else track.azimuth, track.elevation)
+    return f'{{ "id": {track.id}, "tag": "dynamic", {vector}, "activity": {_activity(track):.3f} }}'
+
+
+def _activity(track: Track) -> float:
+    """As in ODAS, the probability that this update heard the source."""
+    return track.active * (1.0 if track.confidence is None else track.confidence)
 
 
 class OdasPotential(_Odas):
-    """Potential sources: the highest peaks of γ."""
+    """Potential sources: the active tracks, and then the other peaks of γ, the best first."""
 
     types = frozenset({"tracks", "spectrum", "status", "end"})
     EMPTY = '{ "x": 0.000, "y": 0.000, "z": 0.000, "E": 0.000 }'
 
     def __init__(self, settings: OdasSinks) -> None:
         super().__init__(str(settings.odas_potential))
-        self._tracks: tuple[Track, ...] = ()
+        self._active: list[Track] = []
+        self._upright = False
 
     def _take(self, report: Report) -> None:
         if isinstance(report, Tracks):
-            self._tracks = report.tracks
+            self._active = [track for track in report.tracks if track.active]
+            self._upright |= any(map(is_upright, report.tracks))
+        elif isinstance(report, Status):
+            self._upright = report.upright
         elif isinstance(report, Spectrum):
-            self._send([self._potential(*peak) for peak in _peaks(report)[:SLOTS]])
+            # γ is scaled to its own peak, so alone it would score 1 in a silent room.
+            scored = [
+                (IDLE_SCORE * gamma, azimuth, 0.0)
+                for gamma, azimuth in _peaks(report)
+                if not self._tracked(azimuth)
+            ]
+            for track in self._active:
+                score = IDLE_SCORE + (1 - IDLE_SCORE) * _activity(track)
+                scored.append((score, track.azimuth, track.elevation or 0.0))
+            self._send([self._potential(*each) for each in sorted(scored, reverse=True)[:SLOTS]])
 
-    def _potential(self, gamma: float, azimuth: float) -> str:
-        def distance(track: Track) -> float:
-            return abs((track.azimuth - azimuth + 180) % 360 - 180)
+    def _tracked(self, azimuth: float) -> bool:
+        offsets = (math.remainder(track.azimuth - azimuth, 360) for track in self._active)
+        return any(abs(offset) <= SAME_SOURCE for offset in offsets)
 
-        near = [track for track in self._tracks if track.active and distance(track) <= SAME_SOURCE]
-        elevation = min(near, key=distance).elevation if near else None
-        score = gamma if near else UNCONFIRMED * gamma
-        return f'{{ {_vector(azimuth, elevation)}, "E": {score:.3f} }}'
+    def _potential(self, score: float, azimuth: float, elevation: float) -> str:
+        vector = _vector(0.0, 90 - azimuth) if self._upright else _vector(azimuth, elevation)
+        return f'{{ {vector}, "E": {score:.3f} }}'
 
 
 def _peaks(spectrum: Spectrum) -> list[tuple[float, float]]:
-    """The height and azimuth of each local maximum, the highest first."""
+    """The height and azimuth of each local maximum."""
     gamma = spectrum.gamma
     circle = is_circle(spectrum)
     before = (gamma[-1] if circle else 0.0, *gamma)
     after = (*gamma[1:], gamma[0] if circle else 0.0)
-    peaks = [
+    return [
         (height, spectrum.azimuth_start + index * spectrum.azimuth_step)
         for index, height in enumerate(gamma)
         if before[index] < height >= after[index]
     ]
-    return sorted(peaks, reverse=True)
 
 
 class _Numbered(Link):

@@ -1,47 +1,84 @@
-"""A part of the terminal that is redrawn in place, below whatever else is printed there."""
+"""A part of the terminal that is redrawn in place, below whatever else is printed there.
 
+It writes the few escape codes that it needs: a terminal library would cost more, at each redraw,
+than all else that a subscriber does.
+"""
+
+import os
+import re
+import shutil
+import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
+from typing import Self, TextIO
 
-from rich.console import Console
-from rich.text import Text
+from streamdoa.settings.output import OutputSettings
+from streamdoa.sinks.terminal.picture import Picture
 
 REDRAW_SECONDS = 0.125  # lively, and light enough for SSH
-HIDE_CURSOR, SHOW_CURSOR = "\x1b[?25l", "\x1b[?25h"
+# While drawing, the cursor is hidden, and lines that are too long are cut and do not wrap.
+BEGIN, FINISH = "\x1b[?25l\x1b[?7l", "\x1b[?7h\x1b[?25h"
 ERASE_LINE, ERASE_BELOW = "\x1b[2K", "\x1b[J"
+COLOUR = re.compile(r"\x1b\[3\dm")
+DRAWN, PLAIN = "▁▂▃▄▅▆▇█─┬▲△°±·", "_..:=+*#-+^' ~|"
 
 
-@contextmanager
-def redrawing(console: Console, picture: Callable[[int], list[Text]]) -> Iterator[None]:
-    """Keep `picture(rows)` on the screen, from a thread, and leave its last state there.
+class LiveView(Picture):
+    """Keeps the picture on the screen, from a thread, and leaves its last state there.
 
-    Between redraws the cursor rests on a blank line above the picture. Rich's `Live` rests it
-    below, and so erases what the other nodes of a pipeline say on the same terminal.
+    Between redraws the cursor rests on a blank line above the picture, so that what the other
+    nodes of a pipeline say on the same terminal lands above it and is not erased.
     """
-    done = threading.Event()
 
-    def draw(*, last: bool) -> None:
-        rows = max(console.height - 2, 1)
-        lines = picture(rows)[:rows]
-        with console.capture() as capture:
-            for line in lines:
-                console.print(line, no_wrap=True, overflow="crop")
-        body = f"\n{capture.get()}".replace("\n", f"\n{ERASE_LINE}")
-        back = "" if last else f"\x1b[{len(lines) + 1}A"
-        console.file.write(f"{HIDE_CURSOR}\r{ERASE_LINE}{body}{ERASE_BELOW}{back}{SHOW_CURSOR}")
-        console.file.flush()
+    def __init__(self, settings: OutputSettings, file: TextIO) -> None:
+        super().__init__(back=settings.back_azimuth)
+        self._file, self._done = file, threading.Event()
+        self._coloured = not os.environ.get("NO_COLOR")
+        plain = DRAWN.encode(file.encoding, "replace").decode(file.encoding) != DRAWN
+        self._substitutes = str.maketrans(DRAWN, PLAIN) if plain else None
 
-    def keep_drawing() -> None:
+    def __enter__(self) -> Self:
+        self._thread = threading.Thread(target=self._keep_drawing, daemon=True)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self._done.set()
+        self._thread.join()
+        self._draw(last=True)
+
+    def _keep_drawing(self) -> None:
         with suppress(OSError):  # the terminal is gone, which the last draw reports
-            while not done.wait(REDRAW_SECONDS):
-                draw(last=False)
+            while not self._done.wait(REDRAW_SECONDS):
+                self._draw(last=False)
 
-    thread = threading.Thread(target=keep_drawing, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()
-        draw(last=True)
+    def _draw(self, *, last: bool) -> None:
+        rows = max(shutil.get_terminal_size().lines - 2, 1)
+        lines = self.lines(rows)[:rows]
+        body = "".join(f"\n{ERASE_LINE}{line}" for line in [*lines, ""])
+        if not self._coloured:
+            body = COLOUR.sub("", body)
+        if self._substitutes:
+            body = body.translate(self._substitutes)
+        back = "" if last else f"\x1b[{len(lines) + 1}A"
+        text, encoding = (
+            f"{BEGIN}\r{ERASE_LINE}{body}{ERASE_BELOW}{back}{FINISH}",
+            self._file.encoding,
+        )
+        self._file.write(text.encode(encoding, "replace").decode(encoding))
+        self._file.flush()
+
+
+def can_redraw() -> bool:
+    """Whether the terminal obeys escape codes. A Windows console does once it is told to."""
+    if sys.platform == "win32":
+        import ctypes
+
+        standard_output, virtual_terminal = -11, 0x4
+        kernel, mode = ctypes.windll.kernel32, ctypes.c_ulong()
+        console = kernel.GetStdHandle(standard_output)
+        if not kernel.GetConsoleMode(console, ctypes.byref(mode)):
+            return False
+        if not kernel.SetConsoleMode(console, mode.value | virtual_terminal):
+            return False
+    return os.environ.get("TERM") not in ("dumb", "unknown")
