@@ -24,7 +24,8 @@ class RecordingSettings(Settings):
     )
     traces: list[str] = setting(
         [],
-        "Read only these miniSEED traces, in this order, as in 'AV.ADKI.*.HDF'. May be repeated.",
+        "Read only these miniSEED or SAC traces, in this order, as in 'AV.ADKI.*.HDF'. "
+        "May be repeated.",
         unit="PATTERN",
     )
 

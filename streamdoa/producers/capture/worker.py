@@ -16,7 +16,8 @@ import msgpack
 
 from streamdoa.producers.capture import pulse
 
-# Seconds of buffer that a driver is asked for, so that a busy machine has some slack.
+# Seconds of buffer that the driver is asked for. It hands over about a quarter of that at a time,
+# so sound arrives promptly, yet a busy machine has some slack.
 LATENCY = 0.08
 # A sound server's pieces do not end where blocks do, so a block waits up to one piece for its end.
 PIECES_PER_BLOCK = 2
@@ -26,11 +27,34 @@ LOOKS, BETWEEN_LOOKS = 10, 0.05  # times and seconds: PipeWire links a new strea
 Answers = queue.SimpleQueue[tuple[Any, ...]]
 
 
+class Outlet:
+    """Gathers the pieces that a driver hands over into blocks, and sends each as it fills."""
+
+    def __init__(self, answers: Answers, channels: int, rate: int, length: int) -> None:
+        self._answers = answers
+        self._size, self._per_second = 4 * channels * length, 4 * channels * rate  # bytes
+        self._held = bytearray()
+        self._lost = False  # samples, since the last block
+
+    def add(self, piece: bytes, overflow: bool) -> None:
+        held = self._held
+        if overflow:
+            held.clear()
+            self._lost = True
+        held += piece
+        while len(held) >= self._size:
+            # PortAudio's own times start from a different origin on each host API.
+            ended = time.monotonic() - (len(held) - self._size) / self._per_second
+            if not (full := self._answers.qsize() >= BACKLOG):
+                self._answers.put(("block", held[: self._size], ended, self._lost))
+            self._lost = full
+            del held[: self._size]
+
+
 class Worker:
     def __init__(self, sounddevice: Any, answers: Answers) -> None:
         self._sounddevice = sounddevice
         self._answers = answers
-        self._dropped = False
 
     def inputs(self) -> list[tuple[int, str, str, int, float]]:
         hosts = self._sounddevice.query_hostapis()
@@ -63,13 +87,13 @@ class Worker:
 
     def start(self, index: int, channels: int, rate: int, length: int) -> None:
         """Send blocks of `length` samples."""
+        outlet = Outlet(self._answers, channels, rate, length)
         self._stream = self._open(
             index,
             channels,
             rate,
-            blocksize=length,
             latency=LATENCY,
-            callback=self._copy,
+            callback=lambda data, count, times, flags: outlet.add(data, flags.input_overflow),
             finished_callback=lambda: self._answers.put(("error", "its stream ended")),
         )
         self._stream.start()
@@ -77,26 +101,14 @@ class Worker:
     def record(self, source: list[Any], rate: int, length: int) -> None:
         """Send blocks of `length` samples from a source that `behind` gave, until it fails."""
         board = pulse.Source(*source)
-        stride, held = 4 * len(board.labels), b""
+        outlet = Outlet(self._answers, len(board.labels), rate, length)
         for piece in pulse.Server().record(board, rate, length // PIECES_PER_BLOCK):
-            held += piece
-            while len(held) >= length * stride:
-                block, held = held[: length * stride], held[length * stride :]
-                self._send(block, time.monotonic() - len(held) / stride / rate, overflow=False)
+            outlet.add(piece, overflow=False)
 
     def _open(self, index: int, channels: int, rate: int, **options: Any) -> Any:
         return self._sounddevice.RawInputStream(
             device=index, channels=channels, samplerate=rate, dtype="float32", **options
         )
-
-    def _copy(self, samples: Any, count: int, times: Any, status: Any) -> None:
-        # PortAudio's own times start from a different origin on each host API.
-        self._send(bytes(samples), time.monotonic(), status.input_overflow)
-
-    def _send(self, block: bytes, arrived: float, overflow: bool) -> None:
-        overflow, self._dropped = overflow or self._dropped, self._answers.qsize() >= BACKLOG
-        if not self._dropped:
-            self._answers.put(("block", block, arrived, overflow))
 
 
 def _serve(requests: queue.SimpleQueue[list[Any]], answers: Answers) -> None:

@@ -37,6 +37,14 @@ class Format(NamedTuple):
         return opened
 
 
+MINISEED = (
+    rb"[0-9 \0]{6}[DRQM][ \0][ -~\0]{8}|MS\x03"  # a record of version 2 or 3
+    rb"|[0-9]{6}( {10}|V[ *]0)"  # a blank record, or full SEED
+    rb"|(.{256}){1,3}[0-9]{6}[DRQM] [ -~]{12}\x07"  # a record after a damaged one
+)
+# SAC has no magic: these are its version and its file type, in either byte order.
+SAC = rb".{304}([\6\7]\0{3}.{32}[\1-\4]\0{3}|\0{3}[\6\7].{32}\0{3}[\1-\4])"
+
 FORMATS = (
     Format("WAV", rb"(RIFF|RF64|BW64)....WAVE", ".wav .rf64 .amb", "readers.wav:open_wav"),
     Format("W64", rb"riff\x2e\x91\xcf\x11", ".w64", "readers.wav:open_wav"),
@@ -47,13 +55,8 @@ FORMATS = (
     Format("RIFX", rb"RIFX", "", "readers.sndfile:open_sndfile"),
     Format("NIST", rb"NIST_1A", "", "readers.sndfile:open_sndfile"),
     Format("Acoular HDF5", rb"\x89HDF\r\n\x1a\n", ".h5 .hdf5", "readers.acoular:open_acoular"),
-    Format(
-        "miniSEED",
-        rb"[0-9 \0]{6}[DRQM][ \0][ -~\0]{8}|MS\x03",
-        ".mseed .miniseed",
-        "formats:_open_miniseed",
-        traces=True,
-    ),
+    Format("miniSEED", MINISEED, ".mseed .miniseed .seed", "stations:open_stations", traces=True),
+    Format("SAC", SAC, ".sac", "stations:open_stations", traces=True),
     # libsndfile permutes the channels of the first, and cannot read the others.
     Format("Ogg (Vorbis or Opus)", rb"OggS"),
     Format("MP4", rb"....ftyp"),
@@ -74,7 +77,7 @@ def open_inputs(inputs: Sequence[Incoming], reading: Reading) -> Iterator[Record
             yield stack.enter_context(traced.open(inputs, reading))
             return
         if reading.settings.traces:
-            raise InputError(f"{reading.name} is not miniSEED: drop --traces")
+            raise InputError(f"{reading.name} is not miniSEED or SAC: drop --traces")
         parts = [
             stack.enter_context(_readable(form, incoming).open(incoming, reading))
             for form, incoming in zip(forms, inputs, strict=True)
@@ -137,14 +140,3 @@ def _readable(form: Format | None, incoming: Incoming) -> Format:
     if not form.reader:
         raise InputError(f"{name} is {form.name}, whose channels cannot be read reliably: {DECODE}")
     return form
-
-
-def _open_miniseed(
-    inputs: Sequence[Incoming], reading: Reading
-) -> AbstractContextManager[Recording]:
-    from streamdoa.producers.recording.miniseed import open_miniseed
-
-    seismic = [each.name for each in inputs if getattr(_match(each.peek(16)), "traces", False)]
-    if seismic and len(seismic) < len(inputs):
-        raise InputError(f"{seismic[0]} is miniSEED, so the other files must be too")
-    return open_miniseed(inputs, reading.settings.traces, reading.name)
