@@ -19,32 +19,46 @@ Floats = NDArray[np.float64]
 # An axis counts if the sensors spread along it by this share of their widest spread. Less is
 # rounding in a drawing, and too little to tell one side of the array from the other.
 THIN = 0.01
+UNKNOWN_ELEVATION = 45.0  # degrees of standard error, where nothing tells the elevation
 SHAPES = {1: "line", 2: "flat", 3: "3d"}
 
 
 class Directions:
-    """Converts between an array's own direction coordinates and azimuth and elevation."""
+    """Converts between an array's own direction coordinates and azimuth and elevation.
 
-    def __init__(self, positions: Sequence[Point], speed: float, rotation: float = 0.0) -> None:
+    With `all_round` they are x, y and z whatever the positions, since a body or the sensors' own
+    patterns tell every direction apart. A point may have further coordinates, which are ignored.
+    """
+
+    def __init__(
+        self,
+        positions: Sequence[Point],
+        speed: float,
+        rotation: float = 0.0,
+        *,
+        all_round: bool = False,
+    ) -> None:
         centred = np.array(positions) - np.mean(positions, axis=0)
-        self.dimensions = dimensions_of(positions)
+        self.dimensions = 3 if all_round else dimensions_of(positions)
         self.shape = SHAPES[self.dimensions]
-        self.rotation = rotation
-        self._axes, front = _orient(np.linalg.svd(centred).Vh, self.dimensions)
+        self.speed, self.rotation = speed, rotation
+        self.level = False  # whether a response was measured at a single elevation
+        principal = np.eye(3) if all_round else np.linalg.svd(centred).Vh
+        self._axes, self._front = _orient(principal, self.dimensions)
         # For x, y and z: their parts of the array's axes, and then of its front.
-        self._frame = np.vstack([self._axes, front, np.zeros(3)])[:3].T.ravel().tolist()
+        self._frame = np.vstack([self._axes, self._front, np.zeros(3)])[:3].T.ravel().tolist()
         # A line that is not level has no azimuth, and reports the angle from its upper end.
         self.upright = self.dimensions == 1 and abs(self._axes[0, 2]) > THIN
         #: (sensors, dimensions), seconds: a wave from u reaches the sensors `leads @ u` early.
         self.leads: Floats = centred @ self._axes.T / speed
-        precision = self.leads.var(axis=0)
+        precision = np.ones(3) if all_round else self.leads.var(axis=0)
         self._error_shape = np.sqrt(1 / precision / np.mean(1 / precision)).tolist()
         #: The azimuths that can be reported: where they start, and how many degrees they cover.
         self.span = (self._angles([1.0])[0], 180.0) if self.dimensions == 1 else (0.0, 360.0)
 
     def angles(self, u: Floats | Sequence[float]) -> tuple[float, float | None]:
         """Azimuth and elevation in degrees. A line has no elevation."""
-        azimuth, elevation = self._angles(list(u))
+        azimuth, elevation = self._angles(list(u)[: self.dimensions])
         return azimuth, None if self.dimensions == 1 else elevation
 
     def errors(self, u: Floats | Sequence[float], variance: float) -> tuple[float, float]:
@@ -53,6 +67,7 @@ class Directions:
         Near the horizon of a flat array and the ends of a line, angles are far from linear in
         `u`. So this looks two standard errors each way, and halves the larger change.
         """
+        u = u[: self.dimensions]
         length = max(math.hypot(*u), 1.0)
         centre = [part / length for part in u]
         azimuth, elevation = self._angles(centre)
@@ -66,12 +81,21 @@ class Directions:
                 math.remainder(a1 - azimuth, 360) ** 2, math.remainder(a2 - azimuth, 360) ** 2
             )
             up += max((e1 - elevation) ** 2, (e2 - elevation) ** 2)
-        return math.sqrt(around) / 2, math.sqrt(up) / 2
+        return math.sqrt(around) / 2, UNKNOWN_ELEVATION if self.level else math.sqrt(up) / 2
 
     def unit_vector(self, u: Floats) -> Floats:
         """The direction in the frame of the positions, on the front side of the array."""
-        azimuth, elevation = self._angles(u.tolist())
+        azimuth, elevation = self._angles(u.tolist()[: self.dimensions])
         return towards(azimuth - self.rotation, elevation)
+
+    def unit_vectors(self, points: Floats) -> Floats:
+        """(K, 3): the same for many `points`."""
+        ahead = np.sqrt(np.maximum(1 - np.vecdot(points, points), 0))
+        return np.asarray(points @ self._axes + ahead[:, None] * self._front)
+
+    def project(self, units: Floats) -> Floats:
+        """The coordinates (K, dimensions) of unit vectors in the frame of the positions."""
+        return units @ self._axes.T
 
     def _angles(self, u: list[float]) -> tuple[float, float]:
         """In plain floats: this runs several times for every track of every report."""
@@ -112,6 +136,12 @@ def towards(azimuth: float, elevation: float = 0.0) -> Floats:
     around, up = math.radians(azimuth), math.radians(elevation)
     flat = math.cos(up)
     return np.array([flat * math.cos(around), flat * math.sin(around), math.sin(up)])
+
+
+def angles_of(units: Floats) -> tuple[Floats, Floats]:
+    """The inverse of `towards`, for unit vectors (K, 3)."""
+    x, y, z = units.T
+    return np.degrees(np.arctan2(y, x)) % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
 def _orient(axes: Floats, dimensions: int) -> tuple[Floats, Floats]:

@@ -34,6 +34,18 @@ def make_grid(dimensions: int, step: float, most: int = MAX_GRID) -> Grid:
     return Grid(points, nearest_neighbours(points, NEIGHBOURS[dimensions]), step)
 
 
+def spread_out(points: Floats, *, most: int, nearest: float = 0.0) -> NDArray[np.intp]:
+    """Up to `most` of the unit vectors `points`, none within `nearest` of another.
+
+    Each one that is chosen is the farthest from all before it.
+    """
+    chosen, closeness = [0], points @ points[0]
+    while len(chosen) < most and closeness[best := int(closeness.argmin())] < math.cos(nearest):
+        chosen.append(best)
+        np.maximum(closeness, points @ points[best], out=closeness)
+    return np.array(chosen)
+
+
 def _disc(count: int, step: float) -> Floats:
     """A sunflower inside a rim. The rim is the horizon, where many sources are."""
     rim = min(round(2 * np.pi / step), count // 2)

@@ -15,11 +15,22 @@ Vectors = NDArray[np.complex64]
 OVERSHOOT = 1.05
 
 
+def phasors(phase: NDArray[np.float32], gain: NDArray[np.float32] | None = None) -> Vectors:
+    """gain · exp(j phase). NumPy's real sine and cosine use SIMD, and its complex exp does not."""
+    cosine, sine = np.cos(phase), np.sin(phase)
+    if gain is not None:
+        cosine *= gain
+        sine *= gain
+    vectors = np.empty(phase.shape, np.complex64)
+    vectors.real, vectors.imag = cosine, sine
+    return vectors
+
+
 class Steering(NamedTuple):
     """How N sensors hear K sources in F bins, and how that changes along D coordinates."""
 
     vectors: Vectors  # (K, N, F); ‖a‖² = N in each bin
-    slopes: Vectors  # (K, D, N, F): ∂a/∂u
+    slopes: Vectors  # (K, D, N, F): ∂a/∂u, give or take a multiple of a
 
 
 class Response(ABC):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamdoa.arrays.directions import Directions, Floats
-from streamdoa.arrays.responses.base import Response, Steering, Vectors
+from streamdoa.arrays.responses.base import Response, Steering, Vectors, phasors
 
 
 class PlaneWave(Response):
@@ -22,10 +22,7 @@ class PlaneWave(Response):
 
     def steering(self, points: Floats) -> Vectors:
         phase = points.astype(np.float32) @ self._phases.reshape(self.axes, -1)
-        phase = phase.reshape(len(points), *self._phases.shape[1:])
-        vectors: Vectors = np.empty(phase.shape, np.complex64)
-        vectors.real, vectors.imag = np.cos(phase), np.sin(phase)
-        return vectors
+        return phasors(phase.reshape(len(points), *self._phases.shape[1:]))
 
     def steer(self, points: Floats) -> Steering:
         vectors = self.steering(points)

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Directions, Floats
-from streamdoa.arrays.grid import Grid, make_grid
+from streamdoa.arrays.grid import Grid
+from streamdoa.arrays.responses import PlaneWave, Response
 from streamdoa.errors import InputError
 from streamdoa.estimator.finder import Detection, Forecast
 from streamdoa.estimator.narrowband.manifold import WIDEST_BEAM, ArrayManifold
@@ -51,13 +52,16 @@ class NarrowbandFinder:
     """The method proposes peaks; `robust.off_grid` decides which are real, and refines them."""
 
     def __init__(
-        self, layout: Layout, directions: Directions, settings: EstimatorSettings, method: str
+        self, layout: Layout, response: Response, settings: EstimatorSettings, method: str
     ) -> None:
-        sensors = len(layout.positions)
+        if isinstance(response, Directions):
+            response = PlaneWave(response, layout.frequencies)
+        sensors = response.sensors
         check_spare_sensor(method, settings.sources or 1, sensors)
-        self._method, self._directions, self._settings = method, directions, settings
-        self._frequencies = np.array(layout.frequencies)
-        self.grid = _affordable_grid(layout, directions, settings.window)
+        self._method, self._response, self._settings = method, response, settings
+        self.grid = _affordable_grid(response, settings.window)
+        # The ways in which a point can move: on a sphere, one fewer than its coordinates.
+        self._freedom = round(np.trace(response.tangents(self.grid.points[:1])[0]))
         self._window = Window(layout, settings.window)
         self.noise: Floats = np.zeros(sensors)
         self.off_grid: dict[Detection, float] = {}
@@ -108,11 +112,10 @@ class NarrowbandFinder:
         self._sources = self.grid.points[:0]
 
     def _use_sensors(self, live: Indices) -> None:
-        directions, points = self._directions, self.grid.points
-        shape = (len(self._frequencies), len(live), len(points))
-        bins = (directions.steering(points, [f])[0, live] for f in self._frequencies)
-        self._live, self._dictionary = live, FastDictionary(bins, shape)
-        self._manifold = ArrayManifold(directions, self._frequencies, live)
+        bins = self._response.steering(self.grid.points).T
+        shape = (len(bins), len(live), len(self.grid.points))
+        self._live, self._dictionary = live, FastDictionary((one[live] for one in bins), shape)
+        self._manifold = ArrayManifold(self._response, live)
         self._forget()
 
     def _estimate(self, problem: Problem, levels: Floats, fresh: int, hurry: bool) -> Estimate:
@@ -161,23 +164,23 @@ class NarrowbandFinder:
         by_bin = information.sum(axis=1)
         detuning = by_bin**2 @ self._window.detuning
         stretch = fit.points[k] @ fit.points[k] * detuning
-        frequency = math.sqrt(by_bin @ self._frequencies**2)
+        frequency = math.sqrt(by_bin @ self._response.frequencies**2)
         scatter = np.trace(fit.covariance[k]) * self._window.redundancy
         return Detection(
             direction=tuple(fit.points[k].tolist()),
-            variance=float(scatter + stretch) / min(self._directions.dimensions, 2) + ROUNDING,
+            variance=float(scatter + stretch) / self._freedom + ROUNDING,
             age=float(information.sum(axis=0)[::-1] @ np.arange(len(energy))),
             power=float(fit.powers[:, k] @ self._levels.ravel()),
             strength=strength,
-            width=min(float(self._directions.beam_width(frequency).mean()), WIDEST_BEAM),
+            width=min(float(self._response.beam_width(frequency).mean()), WIDEST_BEAM),
             sounding=bool(energy[-max(fresh, RECENT) :].mean() > SOUNDING * energy.mean()),
         )
 
 
-def _affordable_grid(layout: Layout, directions: Directions, window: int) -> Grid:
-    bins, sensors = len(layout.frequencies), len(layout.positions)
-    # When a sensor dies, the old dictionary and the new one briefly stand side by side.
-    per_direction = 2 * bins * sensors * np.dtype(np.complex64).itemsize
+def _affordable_grid(response: Response, window: int) -> Grid:
+    bins, sensors = len(response.frequencies), response.sensors
+    # When a sensor dies, the old dictionary briefly stands beside the new, packed and unpacked.
+    per_direction = 3 * bins * sensors * np.dtype(np.complex64).itemsize
     working = bins * sensors * (window * BYTES_PER_SAMPLE + sensors * BYTES_PER_PAIR)
     most = min((MAX_STREAM_BYTES - working) // (per_direction + bins * BYTES_PER_BEAM), MAX_GRID)
     if most < FEWEST_DIRECTIONS:
@@ -185,7 +188,7 @@ def _affordable_grid(layout: Layout, directions: Directions, window: int) -> Gri
             f"{sensors} sensors, {bins} bins and a window of {window} need more than the limit of "
             f"{MAX_STREAM_BYTES >> 20} MiB: use a shorter --window or a narrower --band"
         )
-    dimensions = directions.dimensions
-    width = float(directions.beam_width(layout.frequencies[-1]).min())
+    dimensions = min(response.axes, 3)
+    width = float(response.beam_width(response.frequencies[-1]).min())
     step = min(GRID_STEP[dimensions] * width, COARSEST_STEP[dimensions])
-    return make_grid(dimensions, step, most)
+    return response.grid(step, most)

@@ -1,10 +1,10 @@
-"""An array's steering vectors at any direction, for refining peaks off the grid."""
+"""An array's `Response` in the shapes that the off-grid fit wants, for the sensors that live."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdoa.arrays.directions import Directions, Floats
-from streamdoa.solvers.algebra import Complexes, Indices
+from streamdoa.arrays.responses import Response
+from streamdoa.solvers.algebra import Complexes, Floats, Indices
 
 # In beam widths at the highest frequency.
 LONGEST_STEP = 1.0  # the likelihood is no parabola beyond this
@@ -13,30 +13,26 @@ WIDEST_BEAM = 0.5  # in direction coordinates: a tiny array's beam still bounds 
 
 
 class ArrayManifold:
-    """Points are in the coordinates of `Directions`."""
-
-    def __init__(self, directions: Directions, frequencies: Floats, live: Indices) -> None:
-        self._sphere = directions.dimensions == 3
-        self._width = np.minimum(directions.beam_width(frequencies[-1]), WIDEST_BEAM)
-        leads = directions.leads[live] - directions.leads[live].mean(axis=0)
-        #: (F, N, D): radians of phase for each unit of each coordinate.
-        self._rates = (2 * np.pi * frequencies[:, None, None] * leads).astype(np.float32)
-        self.beams = float(np.prod(np.sort(2 / self._width)[-2:])) * (1 + self._sphere)
+    def __init__(self, response: Response, live: Indices) -> None:
+        self._response = response
+        self._live = slice(None) if len(live) == response.sensors else live
+        self._width = np.minimum(response.beam_width(response.frequencies[-1]), WIDEST_BEAM)
+        sides = 2 if response.directions.dimensions == 3 else 1
+        self.beams = float(np.prod(np.sort(2 / self._width)[-2:])) * sides
 
     def steer(self, points: Floats) -> tuple[Complexes, Complexes]:
-        u = points.astype(np.float32)
-        phases = self._rates @ u.T
-        steering = np.cos(phases) + 1j * np.sin(phases)
-        rates = self._rates[:, :, None]
-        if self._sphere:  # only moves along the sphere change the direction
-            rates = rates - phases[..., None] * u
-        return steering, 1j * steering[..., None] * rates
+        vectors, slopes = self._response.steer(points)
+        vectors, slopes = vectors[:, self._live], slopes[:, :, self._live]
+        rows = slopes.reshape(*slopes.shape[:2], -1)
+        slopes = (self._response.tangents(points).astype(np.complex64) @ rows).reshape(slopes.shape)
+        # A slope's part along its own vector changes only the source's amplitude.
+        along = np.einsum("kdnf,knf->kdf", slopes, vectors.conj()) / np.float32(vectors.shape[1])
+        slopes -= along[:, :, None] * vectors[:, None]
+        return vectors.T, slopes.transpose(3, 2, 0, 1)
 
     def move(self, points: Floats, steps: Floats) -> Floats:
         reach = np.linalg.norm(steps / self._width, axis=1, keepdims=True) / LONGEST_STEP
-        moved = points + steps / np.maximum(reach, 1)
-        length = np.linalg.norm(moved, axis=1, keepdims=True)
-        return np.asarray(moved / (length if self._sphere else np.maximum(length, 1)))
+        return self._response.confine(points + steps / np.maximum(reach, 1))
 
     def distinct(self, points: Floats, others: Floats) -> NDArray[np.bool_]:
         apart = np.linalg.norm((points[:, None] - others) / self._width, axis=2)
