@@ -1,9 +1,13 @@
 """The streaming estimator, for samples or snapshots from your own code."""
 
+from __future__ import annotations
+
+import logging
 import math
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,12 +17,17 @@ from streamdoa.arrays.load import load_array
 from streamdoa.errors import InputError, unknown
 from streamdoa.estimator.stream import StreamEstimator
 from streamdoa.limits import MAX_BINS
-from streamdoa.messages import REPORT_TYPES, Frames, Layout, Report
+from streamdoa.messages import REPORT_TYPES, Frames, Report
 from streamdoa.producers.layout import describe_bins, plan_layout
 from streamdoa.producers.source import Block
-from streamdoa.producers.stft import Stft
+from streamdoa.producers.stft import Framer
 from streamdoa.settings.estimator import EstimatorSettings
 from streamdoa.settings.frames import FrameSettings
+
+if TYPE_CHECKING:
+    from streamdoa.arrays.responses.custom import ResponseFunction, ResponseTable
+
+log = logging.getLogger(__name__)
 
 
 class _Settings(FrameSettings, EstimatorSettings):
@@ -30,8 +39,10 @@ class Estimator:
 
     `array` is a preset's name, an array file, or positions in metres. `rate` is in samples a
     second. To push ready-made complex snapshots instead of samples, give their `frequencies` in
-    hertz; `rate` then counts snapshots. `types` chooses the reports. The other settings are
-    those of the commands: band, speed, rotation, method, window, sources, sensitivity, ignore.
+    hertz; `rate` then counts snapshots. `response` says how the sensors hear, if not as
+    bare points: a `ResponseTable`, or a function from azimuths, elevations and frequencies to such
+    a table's values. `types` chooses the reports. The other settings are those of the commands,
+    such as band, speed, rotation, method, window, sources, sensitivity, ignore and near.
     """
 
     def __init__(
@@ -40,22 +51,26 @@ class Estimator:
         rate: float,
         *,
         frequencies: ArrayLike | None = None,
+        response: ResponseTable | ResponseFunction | None = None,
         stream: str = "default",
         types: Collection[str] = ("tracks",),
         **settings: Any,
     ) -> None:
         parsed = _Settings.parse(settings)
-        self._array = load_array(array)
+        geometry = load_array(array)
         self._types = {types} if isinstance(types, str) else set(types)
         for kind in self._types - set(REPORT_TYPES):
             raise unknown("report type", kind, REPORT_TYPES)
-        if frequencies is None:
-            self._layout = plan_layout(self._array, rate, parsed)
-        else:
-            self._layout = _snapshot_layout(self._array, rate, frequencies, parsed)
-        self._stft = Stft(self._layout) if frequencies is None else None
-        self._estimator = StreamEstimator(stream, self._layout, parsed, types=self._types)
+        self._rate, self._stream, self._settings = rate, stream, parsed
+        self._hertz = None if frequencies is None else _snapshot_frequencies(frequencies, parsed)
         self._sample = 0
+        if response is not None:
+            from streamdoa.arrays.responses.custom import with_response
+
+            geometry = replace(geometry, speed=parsed.speed or geometry.speed)
+            wanted = self._hertz or plan_layout(geometry, rate, parsed).frequencies
+            geometry = with_response(geometry, response, np.array(wanted))
+        self._start(geometry)
 
     def push(self, block: ArrayLike, *, utc: float | None = None) -> list[Report]:
         """Add a block of any length, and return the reports that it completes.
@@ -67,20 +82,45 @@ class Estimator:
         data = np.asarray(block)
         if data.dtype.kind not in "iufc":
             raise InputError(f"a block must hold numbers, not {data.dtype}")
-        if self._stft is None:
-            frames: Iterable[Frames] = [Frames(self._layout, self._sample, self._bins(data), utc)]
+        if self._framer is None:
+            bins = self._bins(data)
+            frames: Iterable[Frames] = [Frames(self._layout, self._sample, bins, utc)]
         else:
-            frames = self._stft.push(Block(self._samples(data), self._sample, utc))
+            samples = self._samples(data)
+            frames = self._framer.push(Block(samples, self._sample, utc))
         self._sample += len(data)
         return self._estimate(frames)
 
     def finish(self) -> list[Report]:
         """End the stream, and return the last reports."""
-        reports = self._estimate(self._stft.flush() if self._stft else ())
+        reports = self._estimate(self._framer.flush() if self._framer else ())
         return reports + self._chosen(self._estimator.finish())
 
+    def _start(self, array: Array) -> None:
+        rate, settings, framer = self._rate, self._settings, None
+        if self._hertz is None:
+            framer = Framer(array, rate, settings, samples="audio" in self._types)
+            layout = framer.layout
+        else:
+            layout = describe_bins(array, rate, settings, self._hertz, frame_length=1, hop=1)
+        self._estimator = StreamEstimator(self._stream, layout, settings, types=self._types)
+        self._array, self._framer, self._layout = array, framer, layout
+
+    def _admit(self, shape: tuple[int, ...]) -> None:
+        """Check a block's channels. Those of the first decide an Ambisonic array's order."""
+        name = f"a block of shape {shape}"
+        if self._sample:
+            self._array.check_channels(shape[1], name)
+        elif (fitted := self._array.for_input(shape[1], name)) != self._array:
+            self._start(fitted)
+
     def _estimate(self, frames: Iterable[Frames]) -> list[Report]:
-        return self._chosen(report for some in frames for report in self._estimator.push(some))
+        reports: list[Report] = []
+        for some in frames:
+            for warning in some.warnings:
+                log.warning(warning)
+            reports += self._estimator.push(some)
+        return self._chosen(reports)
 
     def _chosen(self, reports: Iterable[Report]) -> list[Report]:
         return [report for report in reports if report.type in self._types]
@@ -90,7 +130,7 @@ class Estimator:
             raise InputError("complex snapshots need `frequencies`, given to the Estimator")
         if data.ndim != 2:
             raise InputError(f"a block must have shape (samples, channels), not {data.shape}")
-        self._array.check_channels(data.shape[1], f"a block of shape {data.shape}")
+        self._admit(data.shape)
         full_scale = 2.0 ** (8 * data.itemsize - 1) if data.dtype.kind in "iu" else 1.0
         return np.asarray(_finite(data, np.float32) / np.float32(full_scale))
 
@@ -101,7 +141,7 @@ class Estimator:
             raise InputError(
                 f"a block must have shape (snapshots, sensors, {count}), not {data.shape}"
             )
-        self._array.check_channels(bins.shape[1], f"a block of shape {data.shape}")
+        self._admit(data.shape)
         return _finite(bins[:, list(self._layout.channels)], np.complex64)
 
 
@@ -113,13 +153,11 @@ def _finite(data: NDArray[Any], dtype: type[Any]) -> NDArray[Any]:
     return single
 
 
-def _snapshot_layout(
-    array: Array, rate: float, frequencies: ArrayLike, settings: FrameSettings
-) -> Layout:
+def _snapshot_frequencies(frequencies: ArrayLike, settings: FrameSettings) -> tuple[float, ...]:
     hertz = np.atleast_1d(np.asarray(frequencies, dtype=float))
     rising = hertz.ndim == 1 and bool(np.all(np.diff(hertz, prepend=0, append=math.inf) > 0))
     if not rising or not 1 <= len(hertz) <= MAX_BINS:
         raise InputError(f"frequencies must be 1 to {MAX_BINS} positive numbers, in rising order")
     if settings.band is not None:
         raise InputError("`band` is for samples: with snapshots, push the frequencies you want")
-    return describe_bins(array, rate, settings, tuple(hertz.tolist()), frame_length=1, hop=1)
+    return tuple(hertz.tolist())
