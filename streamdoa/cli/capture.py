@@ -24,4 +24,5 @@ def capture(settings: CaptureSettings) -> None:
         suppress(Stopped),
         open_device(array, settings, stop, settings.seconds, settings.record) as source,
     ):
-        produce(frames_of(source, array, settings), settings, mode="live", stop=stop)
+        frames = frames_of(source, array, settings, samples=settings.audio)
+        produce(frames, settings, mode="live", stop=stop)

@@ -18,8 +18,8 @@ def replay(settings: ReplaySettings) -> None:
     from streamdoa.producers.recording import open_recording, stream_name
     from streamdoa.producers.stft import frames_of
 
-    array = load_array(settings.array)
+    array = load_array(settings.array) if settings.array else None
     named = settings.model_copy(update={"stream": settings.stream or stream_name(settings.files)})
-    with suppress(InterruptedError), open_recording(settings.files, settings, stop) as recording:
-        frames = frames_of(recording, array, settings)
+    with suppress(InterruptedError), open_recording(settings.files, settings, stop, array) as recording:
+        frames = frames_of(recording, recording.array, settings, samples=settings.audio)
         produce(frames, named, mode="fast" if settings.fast else "paced", stop=stop)

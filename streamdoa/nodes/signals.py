@@ -10,13 +10,16 @@ import sys
 import threading
 import time
 
+from streamdoa.nodes import lifeline
+
 PATIENCE = 1.3  # seconds to stop in, which leaves a supervisor time to stop within two as well
-PARENT_VARIABLE = "STREAMDOA_PARENT"  # a supervisor's process id, in its nodes' environment
-PARENT_CHECK = 0.25  # seconds between looks at whether the parent still lives
 _FLUSH_WAIT = 0.1  # seconds: flushing blocks if the reader of stdout is stuck
-_STOPS = (signal.SIGINT, signal.SIGTERM)
+_STOPS = [signal.SIGINT, signal.SIGTERM]
+if sys.platform == "win32":
+    _STOPS.append(signal.SIGBREAK)
 
 _held: list[int] = []
+_ringers: list[socket.socket] = []  # kept open for as long as the process lives
 
 
 def hold_signals() -> None:
@@ -26,29 +29,25 @@ def hold_signals() -> None:
 
 
 def stop_on_signals(patience: float = PATIENCE, *, code: int = 0) -> threading.Event:
-    """An event that SIGINT, SIGTERM or the death of the supervisor sets.
+    """An event that SIGINT, SIGTERM or the supervisor sets.
 
     A process that is still there `patience` seconds later, stuck in a driver or on a full pipe,
     exits with `code` regardless. Call this from the main thread, before any slow import.
     """
     stop = threading.Event()
     atexit.register(gc.freeze)  # collecting what was imported would be most of the time to exit
-    parent = os.environ.pop(PARENT_VARIABLE, None)
     # Python runs handlers only once the main thread is back from C; a wake-up socket needs no one.
     bell, ringer = socket.socketpair()
     ringer.setblocking(False)
-    bell.settimeout(PARENT_CHECK if parent else None)
-    signal.set_wakeup_fd(ringer.detach())
+    signal.set_wakeup_fd(ringer.fileno())
     for number in _STOPS:
         signal.signal(number, lambda *_: None)
     if _held:
         signal.raise_signal(_held[0])
 
     def watch() -> None:
-        while parent is None or int(parent) == os.getppid():
-            with contextlib.suppress(TimeoutError):
-                if bell.recv(1)[0] in _STOPS:
-                    break
+        while bell.recv(1)[0] not in _STOPS:
+            pass
         stop.set()
         time.sleep(patience)
         threading.Timer(_FLUSH_WAIT, os._exit, [code]).start()
@@ -56,4 +55,6 @@ def stop_on_signals(patience: float = PATIENCE, *, code: int = 0) -> threading.E
             sys.stdout.flush()
 
     threading.Thread(target=watch, name="signals", daemon=True).start()
+    _ringers.append(ringer)
+    lifeline.connect(on_cut=lambda: ringer.send(bytes([signal.SIGTERM])))
     return stop

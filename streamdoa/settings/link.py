@@ -56,6 +56,9 @@ class ClientSettings(Settings):
 class SendSettings(ClientSettings):
     to: Endpoint = setting(FRAMES_ENDPOINT, "Where the estimator takes frames.", unit="EP")
     stream: StreamName = setting("array", "What reports call this array.", unit="NAME")
+    audio: bool = setting(
+        False, "Also send the samples, from which an estimator with --audio separates each source."
+    )
 
 
 class ListenSettings(ClientSettings):

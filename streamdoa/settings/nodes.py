@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from streamdoa.settings.base import REQUIRED, Settings, setting
 from streamdoa.settings.estimator import EstimatorSettings
-from streamdoa.settings.frames import ArraySettings, FrameSettings
+from streamdoa.settings.frames import FrameSettings, OptionalArraySettings
 from streamdoa.settings.link import (
     FRAMES_ENDPOINT,
     REPORTS_ENDPOINT,
@@ -15,7 +15,7 @@ from streamdoa.settings.link import (
     SendSettings,
     StreamName,
 )
-from streamdoa.settings.output import OutputSettings
+from streamdoa.settings.output import LiveSinks
 from streamdoa.settings.recording import RecordingSettings
 from streamdoa.settings.scene import SceneSettings
 
@@ -30,6 +30,9 @@ class ServerSettings(Settings):
     )
     subscribers: int = setting(
         1, "Keep a replay's reports until this many subscribers have connected.", unit="N", ge=0
+    )
+    audio: bool = setting(
+        False, "Publish each source's own sound to subscribers that ask. Producers need it too."
     )
     key: Path | None = setting(
         None, "The estimator's secret key, from `streamdoa keys`.", unit="NAME.key_secret"
@@ -51,7 +54,7 @@ class EstimateSettings(EstimatorSettings, ServerSettings):
     pass
 
 
-class ReplaySettings(SendSettings, RecordingSettings, FrameSettings, ArraySettings):
+class ReplaySettings(SendSettings, RecordingSettings, FrameSettings, OptionalArraySettings):
     files: list[str] = setting(
         REQUIRED, "A recording, or its channels in order; - is standard input.", unit="FILE"
     )
@@ -66,7 +69,7 @@ class SynthSettings(SendSettings, FrameSettings, SceneSettings):
     fast: bool = setting(False, "Go as fast as the estimator can, and lose nothing.")
 
 
-class LaunchSettings(OutputSettings, EstimatorSettings):
+class LaunchSettings(LiveSinks, EstimatorSettings):
     """What a command takes that starts a whole pipeline around one producer."""
 
     view: bool = setting(False, "Also serve the live page, on a free port.")

@@ -3,13 +3,14 @@
 import contextlib
 import logging
 import math
+import re
 import struct
 import time
 
 import zmq
 
 from streamdoa.errors import InputError, RunError
-from streamdoa.settings.link import ClientSettings
+from streamdoa.settings.link import ClientSettings, host_and_port
 from streamdoa.wire.keys import read_public, read_secret
 from streamdoa.wire.sockets import Context, Warner, make_socket, take
 
@@ -43,6 +44,8 @@ class Client:
         self._explained = False
         self._failures = 0  # handshakes that failed in a row
         self._redial_at = math.inf
+        tcp = host_and_port(endpoint)
+        self._named = bool(tcp and not re.fullmatch(r"localhost|[\d.]+|.*:.*", tcp[0]))
         self._warn = Warner()
         self._context: Context = zmq.Context()
         self.socket = make_socket(self._context, kind, endpoint, RETRY | options)
@@ -61,9 +64,14 @@ class Client:
 
     def check(self) -> None:
         """Catch up with what happened to the connection, and tell the user what they need."""
-        while (event := take(self.monitor)) is not None:
-            self._handle(*struct.unpack("=HI", event[0]))
+        event = None
+        while (parts := take(self.monitor)) is not None:
+            event, detail = struct.unpack("=HI", parts[0])
+            self._handle(event, detail)
         now = time.monotonic()
+        if event == zmq.EVENT_CONNECT_RETRIED and self._named:
+            # ZeroMQ tries one address of a name: its IPv4 one, or else its IPv6 one.
+            self.socket.ipv6, self._redial_at = not self.socket.ipv6, -math.inf
         if now > self._redial_at:
             self._redial_at = math.inf
             with contextlib.suppress(zmq.ZMQError):  # it may have forgotten the endpoint already

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from streamdoa.messages import VERSION
 
-MAX_MAP_BYTES = 1 << 18  # the longest real ones, a header and a spectrum, are a third of this
+MAX_HEADER_BYTES = 1 << 18  # the longest real one is a tenth of this
 _SHOWN = 40  # characters of a stranger's text that a message quotes
 
 
@@ -20,18 +20,18 @@ def pack(fields: dict[str, Any]) -> bytes:
     return packed
 
 
-def unpack(data: bytes) -> dict[str, Any]:
-    """The map in `data`, if it is of our version and has a type."""
-    if len(data) > MAX_MAP_BYTES:
-        raise WireError(f"a map of {len(data)} bytes is over the limit of {MAX_MAP_BYTES}")
+def unpack(data: bytes, *, most: int = MAX_HEADER_BYTES, newest: int = VERSION) -> dict[str, Any]:
+    """The map in `data`, if it is of a version that we read and has a type."""
+    if len(data) > most:
+        raise WireError(f"a map of {len(data)} bytes is over the limit of {most}")
     try:
-        fields = msgpack.unpackb(data)
+        fields = msgpack.unpackb(data, use_list=False)
     except (ValueError, OverflowError) as error:
         raise WireError("not msgpack") from error
     if not isinstance(fields, dict) or type(fields.get("v")) is not int:
         raise WireError("not a map with a version `v`")
-    if fields["v"] != VERSION:
-        raise WireError(f"version {fields['v']}, but this streamdoa reads version {VERSION}")
+    if not VERSION <= fields["v"] <= newest:
+        raise WireError(f"version {fields['v']}, but this streamdoa reads up to version {newest}")
     if not isinstance(fields.get("type"), str):
         raise WireError("no `type`")
     return fields

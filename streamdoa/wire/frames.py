@@ -16,16 +16,25 @@ from streamdoa.messages import VERSION, Frames, Layout
 from streamdoa.wire.codec import WireError, explain, pack, unpack
 
 BIN = np.dtype("<c8")  # complex64, little-endian
+SAMPLE = np.dtype("<f4")
+# Of messages that depend on an array response. A reader of version 1 would take the bins for
+# those of bare sensors, and give wrong bearings.
+RESPONSE_VERSION = 2
 LARGEST_BIN = 1e18  # its square is still a float32
 LARGEST_NUMBER = 1e15  # above any rate, frequency or time; products of these cannot overflow
 LARGEST_COUNT = 1 << 62
 MAX_RUN_NAME = 64  # characters
+MAX_WARNINGS, MAX_WARNING = 8, 1000  # in one message, and characters in each
 
 Number = Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
 Positive = Annotated[float, Field(ge=1 / LARGEST_NUMBER, le=LARGEST_NUMBER)]
 Count = Annotated[int, Field(ge=0, le=LARGEST_COUNT)]
 Length = Annotated[int, Field(ge=1, le=limits.MAX_FRAME_LENGTH)]
-Position = Annotated[list[Number], Field(min_length=3, max_length=3)]
+Digest = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
+Warnings = Annotated[
+    tuple[Annotated[str, Field(max_length=MAX_WARNING)], ...], Field(max_length=MAX_WARNINGS)
+]
+Message = Sequence[bytes]
 
 
 class _Checked(BaseModel):
@@ -38,7 +47,10 @@ class _Header(_Checked):
 
 
 class Idle(_Header):
-    """The producer lives, but has nothing to send."""
+    """The producer lives. Any estimator accepts this type, so it carries what is optional."""
+
+    samples_for: Count | None = None  # the `sample` of the frames whose samples are the second part
+    warnings: Warnings = ()
 
 
 class Finish(_Header):
@@ -48,16 +60,32 @@ class Finish(_Header):
     live: bool = False
 
 
+class ResponseHeader(_Header):
+    """The second part is the table of a measured response."""
+
+    table: Digest
+
+
 class FramesHeader(_Header):
+    """What changes from one frames message to the next. The rest of the map is the layout."""
+
     sample: Count
     utc: Number | None = None
     live: bool = False  # if so, fresh frames matter more than all frames
     clock: Number | None = None  # seconds on the producer's steady clock, from any origin
-    positions: list[Position] = Field(min_length=limits.MIN_SENSORS, max_length=limits.MAX_SENSORS)
-    channels: list[Count] | None = Field(None, max_length=limits.MAX_SENSORS)
+    response: str | None = Field(None, min_length=1, max_length=MAX_RUN_NAME)  # its kind
+    table: Digest | None = None  # of the response, which came ahead
+    warnings: Warnings = ()
+
+
+class _LayoutFields(_Checked):
+    positions: tuple[tuple[Number, Number, Number], ...] = Field(
+        min_length=limits.MIN_SENSORS, max_length=limits.MAX_SENSORS
+    )
+    channels: tuple[Count, ...] | None = Field(None, max_length=limits.MAX_SENSORS)
     speed: Positive
     rotation: Number = 0.0
-    frequencies: list[Positive] = Field(min_length=1, max_length=limits.MAX_BINS)
+    frequencies: tuple[Positive, ...] = Field(min_length=1, max_length=limits.MAX_BINS)
     rate: Positive
     frame_length: Length
     hop: Length
@@ -71,98 +99,125 @@ class FramesHeader(_Header):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Packet:
-    """A sound frames message, and the parts that it came in."""
+    """A sound frames message."""
 
     header: FramesHeader
     frames: Frames
-    parts: Sequence[bytes]
 
 
-_HEADERS: dict[str, type[FramesHeader | Idle | Finish]] = {
+_LAYOUT = tuple(_LayoutFields.model_fields)
+_HEADERS: dict[str, type[FramesHeader | Idle | Finish | ResponseHeader]] = {
     "frames": FramesHeader,
     "idle": Idle,
     "end": Finish,
+    "response": ResponseHeader,
 }
-_array = lru_cache(limits.MAX_STREAMS)(Array)  # every message repeats its geometry
 
 
 def seconds_of(frames: Frames) -> float:
     """The stream time from these frames to those that follow."""
-    return (frames.next_sample - frames.sample) / frames.layout.rate
+    return len(frames.bins) * frames.layout.hop / frames.layout.rate
+
+
+@lru_cache(1)
+def digest_of(table: bytes) -> str:
+    import hashlib  # it loads OpenSSL, which most streams can do without
+
+    return hashlib.sha256(table).hexdigest()
 
 
 def encode_header(
-    kind: Literal["frames", "idle", "end"], stream: str, run: str, **fields: Any
+    kind: Literal["frames", "idle", "end", "response"], stream: str, run: str, **fields: Any
 ) -> bytes:
-    return pack({"v": VERSION, "type": kind, "stream": stream, "run": run, **fields})
+    version = RESPONSE_VERSION if "response" in fields or "table" in fields else VERSION
+    return pack({"v": version, "type": kind, "stream": stream, "run": run, **fields})
 
 
 def encode_frames(
     frames: Frames, stream: str, run: str, *, clock: float | None = None
-) -> list[tuple[bytes, bytes]]:
-    """`frames` as one message, or as several if it is large. A `clock` marks them as live."""
-    layout = frames.layout
-    fields = {name: getattr(layout, name) for name in layout.__dataclass_fields__}
-    del fields["response"]
+) -> list[Message]:
+    """`frames` as one message, or as several if it is large or has samples.
+
+    A `clock` marks them as live. The table of a response must go ahead: see `encode_table`.
+    """
+    layout, count = frames.layout, len(frames.bins)
+    fields = {name: getattr(layout, name) for name in _LAYOUT}
     fields |= {"live": clock is not None, "clock": clock}
+    if layout.response:
+        fields["response"] = layout.response.kind
+        fields["table"] = digest_of(layout.response.table) if layout.response.table else None
+    told = {}
+    if frames.warnings:
+        told["warnings"] = [text[:MAX_WARNING] for text in frames.warnings[:MAX_WARNINGS]]
+    if not count:
+        return [[encode_header("idle", stream, run, **told)]]
     most = min(limits.MAX_FRAMES_PER_MESSAGE, limits.MAX_MESSAGE_BYTES // _frame_bytes(layout))
-    messages = []
-    for first in range(0, len(frames.bins), most):
+    messages: list[Message] = []
+    sent = 0  # of the samples
+    for first in range(0, count, most):
         later = first * layout.hop
+        sample = frames.sample + later
+        if frames.samples is not None:
+            end = frames.samples.shape[1] - max(count - first - most, 0) * layout.hop
+            samples, sent = frames.samples[:, sent:end].astype(SAMPLE, copy=False), end
+            header = encode_header("idle", stream, run, samples_for=sample)
+            messages.append((header, samples.tobytes()))
         utc = None if frames.utc is None else frames.utc + later / layout.rate
-        header = encode_header(
-            "frames", stream, run, sample=frames.sample + later, utc=utc, **fields
-        )
-        bins = frames.bins[first : first + most]
+        header = encode_header("frames", stream, run, sample=sample, utc=utc, **fields, **told)
+        bins, told = frames.bins[first : first + most], {}
         messages.append((header, bins.astype(BIN, copy=False).tobytes()))
     return messages
 
 
-def decode(parts: Sequence[bytes]) -> Packet | Idle | Finish:
-    """What a producer sent, or WireError."""
+def encode_table(table: bytes, stream: str, run: str) -> Message:
+    return encode_header("response", stream, run, table=digest_of(table)), table
+
+
+def decode(parts: Message) -> Packet | Idle | Finish | ResponseHeader:
+    """One message by itself, or WireError. An `Assembler` joins it to those before it."""
     if not 1 <= len(parts) <= 2:
         raise WireError(f"a message has 1 or 2 parts, not {len(parts)}")
-    fields = unpack(parts[0])
+    fields = unpack(parts[0], newest=RESPONSE_VERSION)
     if fields["type"] not in _HEADERS:
         raise WireError(f"the type is none of {', '.join(_HEADERS)}")
     try:
         header = _HEADERS[fields["type"]].model_validate(fields)
+        if not isinstance(header, FramesHeader):
+            return header
+        layout = _layout(tuple((name, fields[name]) for name in _LAYOUT if name in fields))
     except ValidationError as error:
         raise explain(error) from None
-    if not isinstance(header, FramesHeader):
-        return header
-    layout, payload = _layout(header), b"".join(parts[1:])
+    except TypeError:  # only a map cannot be hashed
+        raise WireError("a map stands where the layout has numbers") from None
+    payload = b"".join(parts[1:])
+    count, spare = divmod(len(payload), _frame_bytes(layout))
     if len(payload) > limits.MAX_MESSAGE_BYTES:
         raise WireError(f"{len(payload)} bytes are over the limit of {limits.MAX_MESSAGE_BYTES}")
-    count, spare = divmod(len(payload), _frame_bytes(layout))
     if spare or not 1 <= count <= limits.MAX_FRAMES_PER_MESSAGE:
         raise WireError(
             f"{len(payload)} bytes are not 1 to {limits.MAX_FRAMES_PER_MESSAGE} complex64 frames "
             f"of {len(layout.positions)} sensors and {len(layout.frequencies)} bins"
         )
-    bins = np.frombuffer(payload, BIN).astype(np.complex64)
-    if not np.abs(bins.view(np.float32)).max() <= LARGEST_BIN:
-        raise WireError(f"a bin is not finite, or over {LARGEST_BIN:g}")
-    bins = bins.reshape(count, len(layout.positions), -1)
-    return Packet(header, Frames(layout, header.sample, bins, header.utc), parts)
+    bins = floats_of(payload, "bin").view(np.complex64).reshape(count, len(layout.positions), -1)
+    return Packet(header, Frames(layout, header.sample, bins, header.utc, None, header.warnings))
 
 
-def _layout(header: FramesHeader) -> Layout:
-    positions = tuple((x, y, z) for x, y, z in header.positions)
+def floats_of(payload: bytes, what: str) -> np.ndarray[Any, np.dtype[np.float32]]:
+    values = np.frombuffer(payload, SAMPLE).astype(np.float32)
+    if not -LARGEST_BIN <= values.min() <= values.max() <= LARGEST_BIN:
+        raise WireError(f"a {what} is not finite, or over {LARGEST_BIN:g}")
+    return values
+
+
+@lru_cache(limits.MAX_STREAMS)
+def _layout(items: tuple[tuple[str, Any], ...]) -> Layout:
+    """Every header repeats its layout, which is checked only the first time."""
+    fields = _LayoutFields.model_validate(dict(items))
     try:
-        array = _array(positions, channels=tuple(header.channels) if header.channels else None)
+        array = Array(fields.positions, channels=fields.channels or None)
     except InputError as error:
         raise WireError(str(error)) from None
-    return Layout(
-        positions=positions,
-        channels=array.sensor_channels,
-        speed=header.speed,
-        rotation=header.rotation,
-        frequencies=tuple(header.frequencies),
-        rate=header.rate,
-        frame_length=header.frame_length,
-        hop=header.hop,
-    )
+    return Layout(**dict(fields) | {"channels": array.sensor_channels})
 
 
 def _frame_bytes(layout: Layout) -> int:

@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
+from streamdoa.limits import MAX_MESSAGE_BYTES
 from streamdoa.messages import REPORT_TYPES, Report
 from streamdoa.wire.codec import WireError, explain, pack, unpack
 
@@ -24,7 +25,7 @@ def decode_report(parts: Sequence[bytes]) -> Report | None:
     """The report in a message. None if its type is newer than this code; new fields are skipped."""
     if len(parts) != 2:
         raise WireError(f"a report has 2 parts, not {len(parts)}")
-    fields = unpack(parts[1])
+    fields = unpack(parts[1], most=MAX_MESSAGE_BYTES)
     if fields["type"] not in REPORT_TYPES:
         return None
     try:

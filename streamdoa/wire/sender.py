@@ -1,13 +1,12 @@
 """The sending end of the frames link, in its two kinds: live and lossless."""
 
-import contextlib
 import logging
 import math
 import threading
 import time
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from itertools import takewhile
 from typing import Self
 
 import zmq
@@ -16,8 +15,8 @@ from streamdoa.errors import RunError
 from streamdoa.messages import Frames
 from streamdoa.settings.link import SendSettings
 from streamdoa.wire.client import QUIET_WAIT, Client
-from streamdoa.wire.frames import encode_frames, encode_header
-from streamdoa.wire.sockets import FRAMES_BUFFER, FRAMES_QUEUE, Warner
+from streamdoa.wire.frames import Message, encode_frames, encode_header, encode_table
+from streamdoa.wire.sockets import FRAMES_BUFFER, FRAMES_QUEUE, Warner, give
 
 LIVE_QUEUE = 64  # messages: room for a burst. The estimator skips those that arrive stale.
 # Milliseconds. A live stream gives up a dead link, with the stale frames in it, and dials again.
@@ -28,9 +27,36 @@ GOODBYE = 0.5  # seconds that the last message may take when there is no time to
 # came before. The kernel doubles both buffers, and each end has one more message in hand.
 PADDING = 1 << 16  # bytes
 PADDINGS = 2 * (2 * FRAMES_BUFFER // PADDING + FRAMES_QUEUE + 2)
+# A response is sent on each connection, and again after this many times its size in frames, for
+# an estimator that lost it some other way.
+TABLE_SPACING = 20
+# Bytes of a replay for each `idle` that follows them. An estimator reads its producers in turn,
+# so while it looks for live frames it then takes in little of a replay that it is holding back.
+FILLER_SPACING = 1 << 16
+CHECK_EVERY = 0.5  # seconds between looks at a connection that seems well
 _SLICE = 50  # milliseconds between looks at whether to stop
 
 log = logging.getLogger(__name__)
+
+
+class _Table:
+    """The table of an array's response as a message, and when to send it."""
+
+    def __init__(self, table: bytes, stream: str, run: str) -> None:
+        self.table, self._message = table, encode_table(table, stream, run)
+        self._wait = self._breaks = 0
+
+    def due(self, size: int, breaks: int) -> list[Message]:
+        """The message, if it should go ahead of `size` bytes of frames."""
+        self._wait -= size
+        if self._wait > 0 and breaks == self._breaks:
+            return []
+        self._wait, self._breaks = TABLE_SPACING * max(len(self.table), size), breaks
+        return [self._message]
+
+    def unsent(self, message: Message) -> None:
+        if message is self._message:
+            self._wait = 0
 
 
 class Sender(ABC):
@@ -45,6 +71,8 @@ class Sender(ABC):
         self._names = settings.stream, uuid.uuid4().hex[:16]
         self._stop = stop
         self._frames = 0
+        self._table: _Table | None = None
+        self._check_at = 0.0
         self._sent_at: float | None = None
         self._lock = threading.Lock()  # over the socket, which the idle thread shares
         self._closing = threading.Event()
@@ -72,17 +100,31 @@ class Sender(ABC):
             pass
 
     def _has_room(self) -> bool:
+        self._check()
         with self._lock:
-            self._client.check()
             return bool(self._client.socket.poll(_SLICE, zmq.POLLOUT))
 
-    def _offer(self, parts: Sequence[bytes]) -> bool:
+    def _offer(self, parts: Message) -> bool:
         """Send, unless that would block."""
-        with self._lock, contextlib.suppress(zmq.Again):
-            self._client.socket.send_multipart(parts, zmq.NOBLOCK)
-            self._sent_at = time.monotonic()
-            return True
-        return False
+        with self._lock:
+            if sent := give(self._client.socket, parts):
+                self._sent_at = time.monotonic()
+        return sent
+
+    def _encoded(self, frames: Frames, clock: float | None = None) -> list[Message]:
+        """The messages of `frames`, after their array's response if that is due."""
+        messages = encode_frames(frames, *self._names, clock=clock)
+        if not (frames.layout.response and (table := frames.layout.response.table)):
+            return messages
+        if self._table is None or self._table.table != table:
+            self._table = _Table(table, *self._names)
+        self._check()
+        return self._table.due(frames.bins.nbytes, self._client.breaks) + messages
+
+    def _check(self) -> None:
+        self._check_at = time.monotonic() + CHECK_EVERY
+        with self._lock:
+            self._client.check()
 
     def _end(self, *, live: bool) -> list[bytes]:
         return [encode_header("end", *self._names, frames=self._frames, live=live)]
@@ -108,13 +150,16 @@ class LiveSender(Sender):
 
     def send(self, frames: Frames) -> None:
         self._frames += len(frames.bins)
-        messages = encode_frames(frames, *self._names, clock=time.monotonic())
-        if not all(map(self._offer, messages)):
+        messages = self._encoded(frames, clock=(now := time.monotonic()))
+        sent = sum(1 for _ in takewhile(self._offer, messages))
+        if sent < len(messages) or now >= self._check_at:
+            self._check()
+        if not sent and self._table:
+            self._table.unsent(messages[0])
+        if sent < len(messages):
             self._dropped += len(frames.bins)
             if self._client.connected:
                 self._warn("full", f"dropping frames: {self._client.endpoint} does not keep up")
-        with self._lock:
-            self._client.check()
 
     def finish(self) -> None:
         self._say_goodbye(live=True)
@@ -134,8 +179,13 @@ class LosslessSender(Sender):
         self._lost = False
 
     def send(self, frames: Frames) -> None:
-        for message in encode_frames(frames, *self._names):
-            self._deliver(message)
+        messages = self._encoded(frames)
+        if fillers := frames.bins.nbytes // FILLER_SPACING:
+            messages += [[encode_header("idle", *self._names)]] * fillers
+        for message in messages:
+            trusted = self._breaks is not None and time.monotonic() < self._check_at
+            if not (trusted and self._offer(message)):
+                self._deliver(message)
         self._frames += len(frames.bins)
 
     def finish(self) -> None:
@@ -151,7 +201,7 @@ class LosslessSender(Sender):
                 "reports are incomplete: run this again"
             )
 
-    def _deliver(self, parts: Sequence[bytes], *, persist: bool = True) -> bool:
+    def _deliver(self, parts: Message, *, persist: bool = True) -> bool:
         """Wait for room and send. Gives up when stopped, or without `persist`, when cut off."""
         explain_at = time.monotonic() + QUIET_WAIT
         while not self._stop.is_set():

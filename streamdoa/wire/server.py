@@ -1,4 +1,4 @@
-"""The estimator's two sockets, and who may connect to them."""
+"""Sockets that are bound, and who may connect to them."""
 
 import contextlib
 import errno
@@ -6,6 +6,8 @@ import ipaddress
 import logging
 import os
 import socket
+import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Self
 
@@ -14,7 +16,6 @@ import zmq
 from streamdoa.errors import InputError, RunError
 from streamdoa.limits import MAX_MESSAGE_BYTES
 from streamdoa.settings.link import host_and_port
-from streamdoa.settings.nodes import ServerSettings
 from streamdoa.wire.keys import read_allowed, read_secret
 from streamdoa.wire.sockets import (
     FRAMES_BUFFER,
@@ -28,45 +29,19 @@ from streamdoa.wire.sockets import (
 
 # ZeroMQ hangs up on a part this large, unread. Below it we can still count what is too large.
 HANG_UP_BYTES = 8 * MAX_MESSAGE_BYTES
-MAX_SUBSCRIPTION_BYTES = 4096
-REPORTS_QUEUE = 50_000  # for each subscriber; a slower one loses the newest, and slows nobody
-FLUSH = 500  # milliseconds that the last reports may take to leave
 _ZAP = "inproc://zeromq.zap.01"  # where ZeroMQ asks whether to let a client in
 
 log = logging.getLogger(__name__)
 
 
 class Server:
-    def __init__(self, settings: ServerSettings) -> None:
-        secret = read_secret(settings.key) if settings.key else None
-        self._allowed = read_allowed(settings.allow)
+    def __init__(self, key: Path | None, allow: Iterable[Path]) -> None:
+        self._secret = read_secret(key) if key else None
+        self._allowed = read_allowed(allow)
         self._warn = Warner()
         self._context: Context = zmq.Context()
         self.door = make_socket(self._context, zmq.REP, _ZAP, {})
         self.door.bind(_ZAP)
-        self.frames = make_socket(
-            self._context,
-            zmq.PULL,
-            settings.source,
-            {zmq.RCVHWM: FRAMES_QUEUE, zmq.RCVBUF: FRAMES_BUFFER, zmq.MAXMSGSIZE: HANG_UP_BYTES},
-        )
-        self.reports = make_socket(
-            self._context,
-            zmq.XPUB,
-            settings.publish,
-            {
-                zmq.SNDHWM: REPORTS_QUEUE,
-                zmq.XPUB_VERBOSER: 1,  # tell of every subscriber, not only the first and the last
-                zmq.MAXMSGSIZE: MAX_SUBSCRIPTION_BYTES,
-                zmq.LINGER: FLUSH,
-            },
-        )
-        try:
-            _bind(self.frames, settings.source, secret, "frames carry intelligible audio")
-            _bind(self.reports, settings.publish, secret, "reports tell where people are")
-        except (InputError, RunError):
-            self._context.destroy()
-            raise
 
     def __enter__(self) -> Self:
         return self
@@ -74,9 +49,27 @@ class Server:
     def __exit__(self, *_: object) -> None:
         self._context.destroy()
 
+    def bind(self, kind: int, endpoint: str, options: dict[int, int], at_stake: str) -> Socket:
+        """A new socket. If it cannot be bound, the server closes."""
+        try:
+            link = make_socket(self._context, kind, endpoint, options)
+            _bind(link, endpoint, self._secret, at_stake)
+        except (InputError, RunError):
+            self._context.destroy()
+            raise
+        return link
+
+    def bind_frames(self, endpoint: str) -> Socket:
+        options: dict[int, int] = {
+            zmq.RCVHWM: FRAMES_QUEUE,
+            zmq.RCVBUF: FRAMES_BUFFER,
+            zmq.MAXMSGSIZE: HANG_UP_BYTES,
+        }
+        return self.bind(zmq.PULL, endpoint, options, "frames carry intelligible audio")
+
     def answer_door(self) -> None:
         """Let in the clients whose keys are allowed."""
-        while (request := take(self.door)) is not None:
+        while self._secret and (request := take(self.door)) is not None:
             version, number, _, address, *_, key = request
             if key not in self._allowed:
                 self._warn("key", f"refused a client at {address.decode()}: its key is not allowed")
@@ -99,9 +92,10 @@ def check_free(endpoint: str) -> None:
     path = Path(endpoint.removeprefix("ipc://"))
     if os.path.lexists(path) and not path.is_socket():
         raise InputError(f"cannot bind {endpoint}: {path} is not a socket; choose another path")
-    with socket.socket(socket.AF_UNIX) as probe, contextlib.suppress(OSError):
-        probe.connect(str(path))
-        raise _in_use(endpoint)
+    if sys.platform != "win32":
+        with socket.socket(socket.AF_UNIX) as probe, contextlib.suppress(OSError):
+            probe.connect(str(path))
+            raise _in_use(endpoint)
 
 
 def _bind(link: Socket, endpoint: str, secret: bytes | None, at_stake: str) -> None:

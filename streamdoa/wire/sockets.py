@@ -2,9 +2,13 @@
 
 import logging
 import math
+import os
 import time
+from collections.abc import Sequence
 
 import zmq
+
+from streamdoa.errors import InputError
 
 # Seconds, seconds, probes: finds a peer that vanished, but never cuts one that is only slow.
 KEEPALIVE_IDLE, KEEPALIVE_INTERVAL, KEEPALIVE_COUNT = 30, 10, 6
@@ -13,6 +17,8 @@ KEEPALIVE_IDLE, KEEPALIVE_INTERVAL, KEEPALIVE_COUNT = 30, 10, 6
 FRAMES_QUEUE = 4  # messages
 FRAMES_BUFFER = 1 << 18  # bytes in the kernel: 5 MB/s over a round trip of 50 ms
 WARN_EVERY = 5.0  # seconds between warnings of one kind
+# As plain numbers: arithmetic on pyzmq's enums takes longer than sending does.
+_NOW, _MORE_NOW = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +27,8 @@ Context = zmq.Context[Socket]
 
 
 def make_socket(context: Context, kind: int, endpoint: str, options: dict[int, int]) -> Socket:
+    if endpoint.startswith("ipc://"):
+        _check_path(endpoint)
     socket = context.socket(kind)
     common: dict[int, int] = {
         zmq.LINGER: 0,  # the default hangs at exit
@@ -35,12 +43,37 @@ def make_socket(context: Context, kind: int, endpoint: str, options: dict[int, i
     return socket
 
 
+def _check_path(endpoint: str) -> None:
+    if not zmq.has("ipc"):
+        raise InputError(f"cannot use {endpoint}: this system has no ipc; use tcp://127.0.0.1:PORT")
+    length = len(os.fsencode(endpoint.removeprefix("ipc://")))
+    if 0 < zmq.IPC_PATH_MAX_LEN < length:
+        raise InputError(
+            f"the path of {endpoint} is too long: it has {length} bytes, and this system allows "
+            f"{zmq.IPC_PATH_MAX_LEN}. Choose a shorter one, or one relative to the working folder"
+        )
+
+
 def take(socket: Socket) -> list[bytes] | None:
     """The next message, if there is one."""
     try:
-        return socket.recv_multipart(zmq.NOBLOCK)
+        parts = [socket.recv(_NOW)]
     except zmq.Again:
         return None
+    while socket.get(zmq.RCVMORE):
+        parts.append(socket.recv(_NOW))
+    return parts
+
+
+def give(socket: Socket, parts: Sequence[bytes]) -> bool:
+    """Send a message, unless that would block."""
+    try:
+        for part in parts[:-1]:
+            socket.send(part, _MORE_NOW)
+        socket.send(parts[-1], _NOW)
+    except zmq.Again:
+        return False
+    return True
 
 
 class Warner:

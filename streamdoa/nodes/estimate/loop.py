@@ -1,34 +1,31 @@
-"""The estimator's main process."""
+"""The estimator's main thread, which owns the sockets and the clock."""
 
 import logging
 import math
 import threading
 import time
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
+from typing import Any
 
 import zmq
 
-from streamdoa.nodes.echo import is_echoed
+from streamdoa.errors import RunError
+from streamdoa.nodes import lifeline
+from streamdoa.nodes.estimate.admission import Admission
+from streamdoa.nodes.estimate.delivery import Delivery
+from streamdoa.nodes.estimate.intake import Intake
 from streamdoa.nodes.estimate.jobs import Result
-from streamdoa.nodes.estimate.outbox import KEEP, MOST_KEPT, Outbox
-from streamdoa.nodes.estimate.queue import StreamQueue
-from streamdoa.nodes.estimate.roster import Roster
-from streamdoa.nodes.estimate.worker import Worker
-from streamdoa.nodes.gate import open_gate
+from streamdoa.nodes.estimate.scheduler import Scheduler
+from streamdoa.nodes.estimate.workers import LocalWorker, ProcessWorker, Worker
 from streamdoa.settings.nodes import EstimateSettings
-from streamdoa.wire.reports import encode_report
-from streamdoa.wire.server import Server
-from streamdoa.wire.sockets import take
+from streamdoa.wire.publisher import Publisher
+from streamdoa.wire.sockets import Socket
 
 TICK = 0.1  # seconds: the longest wait for anything
 STATUS_EVERY = 1.0  # seconds
-READ_AHEAD = 8  # messages of replays that may wait for each worker; then the producers wait
-READ_AHEAD_AT_START = 512  # while live streams must be read through a compile
-READS = 64  # messages in a row, so that a flood cannot keep us from the rest
-PEEK_EVERY = 1.0  # seconds between reads while replays wait for a subscriber
 SUBSCRIBER_WAIT = 2.0  # seconds that a supervisor's producers wait for its subscribers
+_READ, _WRITE = int(zmq.POLLIN), int(zmq.POLLOUT)
 
 log = logging.getLogger(__name__)
 
@@ -36,137 +33,118 @@ log = logging.getLogger(__name__)
 def serve(settings: EstimateSettings, stop: threading.Event) -> None:
     """Turn frames into reports until `stop` is set."""
     with ExitStack() as stack:
-        workers = [stack.enter_context(closing(Worker(settings))) for _ in range(settings.workers)]
-        server = stack.enter_context(Server(settings))
+        publisher = stack.enter_context(Publisher(settings.publish, settings.key, settings.allow))
+        frames = publisher.bind_frames(settings.source)
+        workers: list[Worker] = []
+        for _ in range(settings.workers):
+            workers.append((LocalWorker if settings.workers == 1 else ProcessWorker)(settings))
+            stack.enter_context(closing(workers[-1]))
         log.info("taking frames at %s; subscribe at %s", settings.source, settings.publish)
-        outbox = Outbox(server.reports, settings.subscribers)
-        loop = _Loop(server, workers, outbox)
+        if settings.audio:
+            log.info("whoever can subscribe can ask for each source's sound (--audio)")
+        loop = _Loop(settings, frames, publisher, workers)
         while not stop.is_set():
             loop.step()
-        if len(outbox):
-            log.warning("%d reports of a replay never had a subscriber", len(outbox))
+        if len(loop.delivery):
+            log.warning("%d reports of a replay never had a subscriber", len(loop.delivery))
 
 
 class _Loop:
-    def __init__(self, server: Server, workers: list[Worker], outbox: Outbox) -> None:
-        self._server, self._workers, self._outbox = server, workers, outbox
-        self._roster = Roster(echoed=is_echoed())
-        self._homes: dict[str, Worker] = {}  # a stream stays with one worker
-        self._now = self._status_due = self._read_at = time.monotonic()
+    def __init__(
+        self, settings: EstimateSettings, frames: Socket, publisher: Publisher, workers: list[Worker]
+    ) -> None:
+        self._frames, self._publisher, self._workers = frames, publisher, workers
+        self._admission = Admission(audio=settings.audio, quiet=lifeline.warnings_are_shown())
+        self.delivery = Delivery(publisher, settings.subscribers)
+        self._intake = Intake(frames, self._admission, self.delivery, len(workers))
+        self._scheduler = Scheduler(workers, self.delivery)
+        self._clients = [publisher.reports, *[publisher.door] * bool(settings.key)]
+        self._now = self._status_due = time.monotonic()
         self._ready_at = math.inf
-        self._poller = zmq.Poller()
-        self._poller.register(server.door, zmq.POLLIN)
-        self._poller.register(server.reports, zmq.POLLIN)
+        self._silent = dict.fromkeys(workers, 0)  # statuses since each was heard from
 
     def step(self) -> None:
-        server, room = self._server, self._room()
-        self._poller.register(server.frames, zmq.POLLIN if room else 0)
-        for worker in self._workers:
-            self._poller.register(worker.fileno(), zmq.POLLIN | zmq.POLLOUT * worker.sending)
-        events = dict(self._poller.poll(round(1000 * TICK)))
-        before, self._now = self._now, time.monotonic()
-        if room or self._now - self._read_at < TICK:  # producers are read in turn, so all are heard
-            self._roster.listened(min(self._now - before, TICK))
-
-        if server.door in events:
-            server.answer_door()
-        if server.reports in events:
-            self._outbox.read_subscriptions(self._now)
+        events = self._wait()
+        if any(client in events for client in self._clients):
+            self.delivery.read_subscriptions(self._now)
+        if self._frames in events:
+            for backlog in self._intake.read():
+                self._scheduler.add(backlog)
+        for backlog, job in self._scheduler.start(time.monotonic()):
+            if job.shed:
+                warning = f"{backlog.name!r} fell behind: skipping to fresh frames"
+                self._admission.warn("shed", warning, backlog)
         for worker in self._workers:
             self._attend(worker, events.get(worker.fileno(), 0))
-        if server.frames in events:
-            self._read(room)
         self._keep_house()
-        for worker in self._workers:
-            self._dispatch(worker)
 
-    def _room(self) -> int:
-        """How many messages to read. Not reading is all that holds a replay back."""
-        queues = self._roster.queues.values()
-        replays = [queue for queue in queues if not queue.live]
-        kept = len(self._outbox)
-        if kept >= KEEP and queues and all(self._outbox.keeps(queue.name) for queue in queues):
-            # Nobody is served, but look now and then: a stream that is wanted may have come.
-            return int(self._now - self._read_at >= PEEK_EVERY and kept < (KEEP + MOST_KEPT) / 2)
-        starting = self._ready_at == math.inf and len(replays) < len(queues)
-        ahead = READ_AHEAD_AT_START if starting else READ_AHEAD * len(self._workers)
-        return max(ahead - sum(map(len, replays)), 0) if replays else READS
-
-    def _read(self, room: int) -> None:
-        self._read_at = self._now
-        for _ in range(READS):
-            if room <= 0 or (parts := take(self._server.frames)) is None:
-                return
-            if (queue := self._roster.admit(parts, time.monotonic())) is not None:
-                self._enqueue(queue)
-                room = room if queue.live else self._room()
-
-    def _enqueue(self, queue: StreamQueue) -> None:
-        if queue.name not in self._homes:
-            load = Counter(self._homes.values())
-            self._homes[queue.name] = min(self._workers, key=load.__getitem__)
-        worker = self._homes[queue.name]
-        if queue is not worker.current and queue not in worker.turns:
-            worker.turns.append(queue)
-
-    def _dispatch(self, worker: Worker) -> None:
-        if not (worker.ready and worker.current is None and worker.turns):
-            return
-        worker.current = queue = worker.turns.popleft()
-        outbox, name = self._outbox, queue.name
-        spectra = outbox.wants("spectrum", name) or not (queue.live or outbox.flows(name))
-        job = queue.next_job(time.monotonic(), spectra=spectra)
-        worker.start(job)
-        if job.shed:
-            self._roster.warn("shed", f"{name!r} fell behind: skipping to fresh frames", queue)
+    def _wait(self) -> dict[Any, int]:
+        """Until there is something to do. Gives the sockets that are ready."""
+        closed_for = self._intake.opens_at() - time.monotonic()
+        watched: list[tuple[Any, int]] = [(client, _READ) for client in self._clients]
+        watched += [(each.fileno(), _READ | _WRITE * each.sending) for each in self._workers]
+        if closed_for <= 0:
+            watched.append((self._frames, _READ))
+        wait = 0 if self._scheduler.has_work else closed_for if 0 < closed_for < TICK else TICK
+        events = dict(zmq.zmq_poll(watched, math.ceil(1000 * wait)))
+        before, self._now = self._now, time.monotonic()
+        # Producers are read in turn, so all are heard.
+        if closed_for <= 0 or self._now - self._intake.read_at < TICK:
+            self._admission.listened(min(self._now - before, TICK))
+        return events
 
     def _attend(self, worker: Worker, events: int) -> None:
-        if events & zmq.POLLOUT:
+        if events & _WRITE:
             worker.flush()
-        if not events & ~zmq.POLLOUT or (result := worker.result()) is None:
-            return
-        if worker.current is not None:
-            self._done(worker, worker.current, result)
-            return
-        worker.ready = True
-        for queue in worker.turns:
-            queue.worker_is_ready(self._now)
-        if all(other.ready for other in self._workers):
-            self._ready_at = self._now
+        for result in worker.results(readable=bool(events & ~_WRITE)):
+            self._silent[worker] = 0
+            if result.stream:
+                self._done(result)
+            elif not worker.ready:
+                worker.ready = True
+                self._scheduler.worker_is_ready(worker, self._now)
+                if all(other.ready for other in self._workers):
+                    self._ready_at = self._now
 
-    def _done(self, worker: Worker, queue: StreamQueue, result: Result) -> None:
-        worker.current = None
-        if queue.live:
-            self._outbox.publish(result.reports)
-        else:
-            self._outbox.deliver(queue.name, result.reports)
+    def _done(self, result: Result) -> None:
+        backlog = self._scheduler.done(result, time.monotonic())
         if result.refusal:
-            self._roster.refuse(queue.name, result.refusal)
+            self._admission.refuse(backlog.name, result.refusal)
+        if self._admission.has_refused:
             self._publish_status()  # the reason, before the `end` at which a subscriber may leave
+        if backlog.live:
+            self._publisher.send(result.reports)
+        else:
+            self.delivery.deliver(backlog.name, result.reports)
         if result.fault:
-            self._roster.warn("fault", f"{queue.name!r} starts afresh after {result.fault}")
-        if result.setup:
-            for name, home in self._homes.items():
-                if home is worker:
-                    self._roster.queues[name].excuse(result.setup, self._now)
-        if self._roster.retire(queue):
-            del self._homes[queue.name]
-            self._outbox.forget(queue.name)
-        elif len(queue):
-            worker.turns.append(queue)
+            self._admission.warn("fault", f"{backlog.name!r} starts afresh after {result.fault}")
+        if self._admission.retire(backlog):
+            self._scheduler.forget(backlog.name)
+            self.delivery.forget(backlog.name)
+        elif len(backlog):
+            self._scheduler.add(backlog)
 
     def _keep_house(self) -> None:
         now = self._now
-        if due := self._outbox.due(now):
+        if due := self.delivery.due(now):
             self._publish_status(due)  # so that a subscriber knows how many ends to wait for
-            self._outbox.release(due)
+            self.delivery.release(due)
         if now >= self._status_due:
             self._status_due = max(self._status_due + STATUS_EVERY, now + STATUS_EVERY / 2)
             self._publish_status()
-            for queue in self._roster.expire():
-                self._enqueue(queue)
-        if now >= self._ready_at + (0 if self._outbox.attended else SUBSCRIBER_WAIT):
-            open_gate()
+            for backlog in self._admission.expire():
+                self._scheduler.add(backlog)
+            self._check_workers()
+            lifeline.progress()
+        if now >= self._ready_at + (0 if self.delivery.attended else SUBSCRIBER_WAIT):
+            self._ready_at = math.inf
+            lifeline.ready()
+
+    def _check_workers(self) -> None:
+        for worker in self._workers:
+            self._silent[worker] += worker.ready and isinstance(worker, ProcessWorker)
+            if self._silent[worker] * STATUS_EVERY > lifeline.FROZEN:
+                raise RunError(f"a worker process has been frozen for {lifeline.FROZEN:g} s")
 
     def _publish_status(self, also: Sequence[str] = ()) -> None:
-        self._outbox.publish([encode_report(self._roster.status(also))])
+        self._publisher.publish([self._admission.status(also)])

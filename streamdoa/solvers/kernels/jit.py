@@ -65,4 +65,8 @@ class _Compiling(event.Listener):  # type: ignore[misc]
             gc.enable()
 
 
+def is_compiling() -> bool:
+    return not gc.isenabled()
+
+
 event.register("numba:compile", _Compiling())

@@ -2,10 +2,11 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from streamdoa.messages import Frames
 from streamdoa.nodes.estimate.jobs import Job
+from streamdoa.nodes.estimate.spool import Spool, Spooled, size_of
 from streamdoa.wire.frames import Packet, seconds_of
 
 # Seconds of lag. The second leaves an update time to finish within half a second.
@@ -17,15 +18,17 @@ HURRY_FOR = 1.0  # seconds after the last sign of overload, so that skipping doe
 CATCH_UP = 0.5
 START_SLACK = 1.0  # seconds more, at most, after the warm-up: other nodes are starting too
 SLOW_START = 4.0  # seconds: loading kernels takes less, compiling them more
-MAX_QUEUE_BYTES = 64 << 20  # a minute of eight microphones, to outlast a compile
-MAX_WARNINGS = 4  # waiting for one job
+MAX_BYTES = 64 << 20  # a minute of eight microphones, to outlast a compile
+MAX_WARNINGS = 8  # waiting for one job
 CLOCK_DRIFT = 1e-3  # ten times what two crystals differ by
 CLOCK_STEP = 2.0  # seconds: messages that stay late for this long show a new route, not a backlog
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class _Waiting:
-    parts: Sequence[bytes] = ()
+    run: str = ""
+    frames: Frames | None = None
+    spooled: Spooled | None = None  # if so, `frames` is hollow
     born: float | None = None  # when a live message was sent, on our clock
     seconds: float = 0.0  # of stream time
     end: str | None = None
@@ -56,13 +59,15 @@ class Transit:
         return offset - self._quickest
 
 
-class StreamQueue:
+class Backlog:
     def __init__(self, name: str) -> None:
         self.name = name
         self.live = False
         self.rejected = 0
         self._waiting: deque[_Waiting] = deque()
-        self._bytes = 0
+        self._bytes = 0  # in memory
+        self._spool = Spool()
+        self.next_due = math.inf  # when a live stream's next message should arrive
         self._warnings: list[str] = []
         self._transit = Transit()
         self._from_start = True
@@ -72,6 +77,15 @@ class StreamQueue:
     def __len__(self) -> int:
         return len(self._waiting)
 
+    @property
+    def full(self) -> bool:
+        return self._spool.full
+
+    @property
+    def oldest(self) -> tuple[str, Frames | None]:
+        """The run and frames that are next. An end has no frames."""
+        return self._waiting[0].run, self._waiting[0].frames
+
     def begin(self, packet: Packet) -> None:
         """A new run follows whatever is waiting."""
         self._transit, self._from_start = Transit(), packet.frames.sample == 0
@@ -80,13 +94,18 @@ class StreamQueue:
         self.live, clock = packet.header.live, packet.header.clock
         born = now if clock is None else now - self._transit.delay(clock, now)
         seconds = seconds_of(packet.frames)
-        self._waiting.append(_Waiting(packet.parts, born if self.live else None, seconds))
-        self._bytes += sum(map(len, packet.parts))
-        while self._bytes > MAX_QUEUE_BYTES and self._waiting[0].born is not None:
+        self.next_due = born + seconds if self.live else math.inf
+        waiting = _Waiting(packet.header.run, packet.frames, None, born if self.live else None, seconds)
+        if not self.live and self._bytes > MAX_BYTES:
+            waiting.frames, waiting.spooled = self._spool.put(packet.frames)
+        self._waiting.append(waiting)
+        self._bytes += size_of(waiting.frames)
+        while self._bytes > MAX_BYTES and self._waiting[0].born is not None:
             self._pop()  # the estimator counts the gap
 
     def end(self, reason: str, sent: int = 0) -> None:
         self._waiting.append(_Waiting(end=reason, sent=sent))
+        self.next_due = math.inf
 
     def warn(self, warning: str) -> None:
         if len(self._warnings) < MAX_WARNINGS:
@@ -105,7 +124,7 @@ class StreamQueue:
             while self._fresher_waits():
                 self._pop()
 
-    def next_job(self, now: float, *, spectra: bool) -> Job:
+    def next_job(self, now: float, types: frozenset[str] = frozenset()) -> Job:
         """The oldest message; or if that is stale, the newest."""
         allowed = CATCH_UP * max(self._excused_until - now, 0)
         shed: list[_Waiting] = []
@@ -121,18 +140,23 @@ class StreamQueue:
             shed.append(chosen)
         if not self._waiting:  # it has caught up
             self._excused_until = -math.inf
+        skipped = [late.frames for late in shed if late.frames and late.run == chosen.run]
+        for frames in skipped:
+            for warning in frames.warnings:
+                self.warn(warning)
         warnings, self._warnings = self._warnings, []
         return Job(
             self.name,
-            shed=[(message.parts[0], len(message.parts[1])) for message in shed],
-            parts=() if stale else chosen.parts,
+            chosen.run,
+            shed=[replace(frames, bins=frames.bins[:, :0], samples=None) for frames in skipped],
+            frames=None if stale else chosen.frames,
             end=chosen.end,
             sent=chosen.sent,
             hurry=chosen.born is not None and now < self._hurry_until,
             lag=None if stale or chosen.born is None else now - chosen.born,
             rejected=self.rejected,
             warnings=warnings,
-            spectra=spectra,
+            types=types,
         )
 
     def _lag(self, now: float) -> float:
@@ -144,5 +168,7 @@ class StreamQueue:
 
     def _pop(self) -> _Waiting:
         oldest = self._waiting.popleft()
-        self._bytes -= sum(map(len, oldest.parts))
+        self._bytes -= size_of(oldest.frames)
+        if oldest.frames and oldest.spooled:
+            oldest.frames = self._spool.take(oldest.frames, oldest.spooled)
         return oldest

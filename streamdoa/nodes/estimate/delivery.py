@@ -6,24 +6,24 @@ from collections import Counter, deque
 from collections.abc import Iterable
 
 from streamdoa.messages import REPORT_TYPES
-from streamdoa.wire.reports import topic
-from streamdoa.wire.sockets import Socket, Warner, take
+from streamdoa.wire.publisher import Publisher
+from streamdoa.wire.sockets import Warner
 
 KEEP = 20_000  # reports, ten minutes' worth, after which a replay is made to wait
 MOST_KEPT = 2 * KEEP  # after which the oldest go. They all fit a subscriber's queue.
 SETTLE = 0.2  # seconds for the rest of a subscriber's topics to follow its first
+_ANY = frozenset(REPORT_TYPES)
 
 log = logging.getLogger(__name__)
 
 Message = tuple[bytes, bytes]
 
 
-class Outbox:
-    def __init__(self, socket: Socket, subscribers: int) -> None:
-        self._socket = socket
+class Delivery:
+    def __init__(self, publisher: Publisher, subscribers: int) -> None:
+        self._publisher = publisher
         self._awaited = subscribers
         self._attended = subscribers <= 1  # whether that many have ever been here at once
-        self._prefixes: Counter[bytes] = Counter()
         self._changed = math.inf  # when, if the change has not yet settled
         self._kept: deque[tuple[str, Message]] = deque()
         self._keeping: Counter[str] = Counter()
@@ -36,43 +36,32 @@ class Outbox:
     @property
     def attended(self) -> bool:
         """Whether the subscribers that we were told of are here."""
-        return self._attended and bool(self._prefixes or not self._awaited)
+        return self._attended and bool(self._publisher or not self._awaited)
 
     def read_subscriptions(self, now: float) -> None:
-        while (parts := take(self._socket)) is not None:
-            change, prefix = {b"\1": 1, b"\0": -1}.get(parts[0][:1], 0), parts[0][1:]
-            self._prefixes[prefix] += change
-            if self._prefixes[prefix] <= 0:
-                del self._prefixes[prefix]
+        if self._publisher.attend():
             self._changed = min(self._changed, now)
         # A subscriber has several topics, but only one for tracks.
-        tracks = topic("tracks", None)
-        present = sum(n for p, n in self._prefixes.items() if tracks.startswith(p[: len(tracks)]))
-        if present >= self._awaited and not self._attended:
+        if not self._attended and self._publisher.takers("tracks") >= self._awaited:
             self._attended, self._changed = True, now
 
-    def wants(self, kind: str, stream: str) -> bool:
-        return any(map(topic(kind, stream).startswith, self._prefixes))
+    def wanted(self, stream: str, *, live: bool) -> frozenset[str]:
+        """The types of report to work out. Who knows what a replay's subscriber will want?"""
+        known = live or stream in self._flowing or self._flows_now(stream)
+        return self._publisher.wanted(stream) if known else _ANY
 
     def keeps(self, stream: str) -> bool:
         return stream in self._keeping
 
-    def flows(self, stream: str) -> bool:
-        return stream in self._flowing
-
-    def publish(self, messages: Iterable[Message]) -> None:
-        for message in messages:
-            self._socket.send_multipart(message)
-
     def deliver(self, stream: str, messages: Iterable[Message]) -> None:
         """Publish a replay's reports, now or once it has a subscriber."""
-        if stream not in self._flowing and not self.keeps(stream):
-            if not self._awaited or (self._changed == math.inf and self._watched(stream)):
+        if stream not in self._flowing:
+            if self._flows_now(stream):
                 self._flowing.add(stream)
-            elif not self._watched(stream):
+            elif not (self.keeps(stream) or self._watched(stream)):
                 log.info("keeping the reports of %r until a subscriber connects", stream)
         if stream in self._flowing:
-            self.publish(messages)
+            self._publisher.send(messages)
             return
         for message in messages:
             self._kept.append((stream, message))
@@ -85,6 +74,7 @@ class Outbox:
     def forget(self, stream: str) -> None:
         """The stream has ended. Another of its name waits for a subscriber anew."""
         self._flowing.discard(stream)
+        self._publisher.forget(stream)
 
     def due(self, now: float) -> list[str]:
         """The streams whose subscribers have come."""
@@ -96,8 +86,12 @@ class Outbox:
     def release(self, streams: list[str]) -> None:
         for stream in streams:
             del self._keeping[stream]
-        self.publish(message for stream, message in self._kept if not self.keeps(stream))
+        self._publisher.send(message for stream, message in self._kept if not self.keeps(stream))
         self._kept = deque(entry for entry in self._kept if self.keeps(entry[0]))
 
+    def _flows_now(self, stream: str) -> bool:
+        settled = self._changed == math.inf and self._watched(stream)
+        return not self.keeps(stream) and (settled or not self._awaited)
+
     def _watched(self, stream: str) -> bool:
-        return self._attended and any(self.wants(kind, stream) for kind in REPORT_TYPES)
+        return self._attended and bool(self._publisher.wanted(stream))
