@@ -15,10 +15,8 @@ import msgpack
 import psutil
 import zmq
 
-from streamdoa.cli.launcher import free_endpoints
-from streamdoa.messages import REPORT_TYPES
 from streamdoa.producers.synth import synth_frames
-from streamdoa.settings.link import ListenSettings
+from streamdoa.settings.link import ListenSettings, free_endpoints
 from streamdoa.settings.nodes import SynthSettings
 from streamdoa.wire.frames import encode_frames, encode_header
 from streamdoa.wire.subscriber import Subscriber
@@ -94,6 +92,9 @@ class Node(subprocess.Popen):
     def family(self):
         return psutil.Process(self.pid).children(recursive=True)
 
+    def workers(self):
+        return [each for each in self.family() if "--multiprocessing-fork" in each.cmdline()]
+
     def signal_all(self, number):
         """As a terminal does: to the whole process group."""
         with suppress(ProcessLookupError):
@@ -156,9 +157,9 @@ class Pipeline(ExitStack):
     def subscribe(self, *flags, **options):
         return self.start("subscribe", self.reports, "--format", "jsonl", *flags, **options)
 
-    def watch(self, **settings):
+    def watch(self, types=("tracks", "spectrum", "status", "end"), **settings):
         settings = ListenSettings(endpoint=self.reports, **settings)
-        return Watcher(self.enter_context(Subscriber(settings, REPORT_TYPES)))
+        return Watcher(self.enter_context(Subscriber(settings, types)))
 
     def socket(self, kind, **options):
         context = zmq.Context()

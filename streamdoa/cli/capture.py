@@ -6,7 +6,7 @@ from streamdoa.cli.options import command
 from streamdoa.settings.capture import CaptureSettings
 
 
-@command(CaptureSettings)
+@command(CaptureSettings, common=("device", "to", "stream", "record"))
 def capture(settings: CaptureSettings) -> None:
     """Send a microphone array's sound to an estimator."""
     from streamdoa.nodes.signals import stop_on_signals

@@ -4,7 +4,7 @@ from streamdoa.cli.options import command
 from streamdoa.settings.nodes import EstimateSettings
 
 
-@command(EstimateSettings)
+@command(EstimateSettings, common=("source", "publish", "audio", "workers"))
 def estimate(settings: EstimateSettings) -> None:
     """Take frames from any number of producers, and publish their tracks."""
     from streamdoa.nodes.signals import stop_on_signals

@@ -1,52 +1,33 @@
-"""Nodes as command lines, and the pipeline around one producer that `demo` and `listen` start."""
+"""Nodes as command lines, and the pipeline that `demo` starts."""
 
-import socket
-import sys
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
 from importlib import import_module
 from typing import Any
 
 import click
 
-from streamdoa.settings.base import Settings
-from streamdoa.settings.estimator import EstimatorSettings
-from streamdoa.settings.output import BearingSettings, OutputSettings
+from streamdoa.settings.link import free_endpoints
+from streamdoa.settings.nodes import LaunchSettings, SynthSettings
+
+__all__ = ["arguments", "free_endpoints", "launch", "play"]
 
 
-def launch(
-    command: str,
-    producer: Settings,
-    estimator: EstimatorSettings,
-    output: OutputSettings,
-    *,
-    view: bool,
-) -> None:
-    """Run `command` with the settings `producer`, an estimator and a subscriber, on free ports.
-
-    Any of the settings may be of a larger model: each node takes those that are its own. This
-    ends when the producer does, and exits with the code of a node that failed.
-    """
-    from streamdoa.nodes.echo import echoes
+def play(scene: SynthSettings, settings: LaunchSettings) -> None:
+    """Track a synthetic scene in real time, in this process."""
     from streamdoa.nodes.signals import stop_on_signals
-    from streamdoa.nodes.supervisor import SUPERVISOR_PATIENCE, Node, supervise
 
-    stop = stop_on_signals(SUPERVISOR_PATIENCE)
-    frames, reports = free_endpoints(2)
-    links = {"source": frames, "publish": reports, "subscribers": 1 + view}
-    printing = _given(output, OutputSettings) | {"endpoint": reports, "until_end": True}
-    estimating = _given(estimator, EstimatorSettings) | links
-    nodes = [
-        Node(arguments("estimate", estimating), "estimate", echoed=echoes(output)),
-        Node(
-            arguments(command, _given(producer) | {"to": frames}), command, final=True, leads=True
-        ),
-        Node(arguments("subscribe", printing), "subscribe"),
-    ]
-    if view:
-        page = _given(output, BearingSettings) | {"endpoint": reports, "port": 0}
-        nodes.append(Node(arguments("view", page), "view"))
-    sys.exit(supervise(nodes, stop))
+    stop = stop_on_signals()
+
+    from streamdoa.nodes.listen import Listener
+    from streamdoa.nodes.produce import in_real_time
+    from streamdoa.producers.synth import synth_frames
+
+    listener = Listener(settings, scene.stream, page_plays=True)
+    listener.run(in_real_time(synth_frames(scene, scene), stop), stop)
+
+
+def launch(_: str, scene: SynthSettings, settings: Any, *__: Any, view: bool) -> None:
+    play(scene, settings)
 
 
 def arguments(command: str, values: Mapping[str, Any]) -> list[str]:
@@ -65,19 +46,6 @@ def arguments(command: str, values: Mapping[str, Any]) -> list[str]:
     return [command, *flags, *["--"] * bool(positional), *positional]
 
 
-def free_endpoints(count: int) -> list[str]:
-    with ExitStack() as stack:
-        taken = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [f"tcp://127.0.0.1:{each.getsockname()[1]}" for each in taken]
-
-
 def _words(value: Any) -> Iterator[str]:
     if value is not None:
         yield from map(str, value if isinstance(value, list | tuple) else [value])
-
-
-def _given(settings: Settings, group: type[Settings] | None = None) -> dict[str, Any]:
-    """The settings that the user gave, of one group or of all."""
-    return settings.model_dump(
-        include=set(group.model_fields) if group else None, exclude_unset=True
-    )

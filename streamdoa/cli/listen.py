@@ -1,11 +1,12 @@
 """`streamdoa listen`"""
 
-from streamdoa.cli.launcher import launch
+from contextlib import suppress
+
 from streamdoa.cli.options import command
 from streamdoa.settings.capture import LivePipelineSettings
 
 
-@command(LivePipelineSettings)
+@command(LivePipelineSettings, common=("array", "device", "view", "format", "audio", "record"))
 def listen(settings: LivePipelineSettings) -> None:
     """Track the sources that a microphone array hears, live."""
     from streamdoa.nodes.signals import stop_on_signals
@@ -13,21 +14,15 @@ def listen(settings: LivePipelineSettings) -> None:
     stop = stop_on_signals()
 
     from streamdoa.arrays.load import load_array
-    from streamdoa.producers.capture.choice import choose
-    from streamdoa.producers.capture.portaudio import PortAudio, Stopped
-    from streamdoa.producers.capture.recorder import check_new
+    from streamdoa.nodes.listen import Listener
+    from streamdoa.producers.capture.live import open_device
+    from streamdoa.producers.capture.portaudio import Stopped
+    from streamdoa.producers.stft import frames_of
+    from streamdoa.settings.link import DEFAULT_STREAM
 
-    # Mistakes in the set-up are named before any node has started or printed a heading.
-    array = load_array(settings.array)
-    if settings.record:
-        check_new(settings.record)
-    try:
-        with PortAudio(stop) as portaudio:
-            choice = choose(portaudio, array, settings)
-    except Stopped:
-        return
-    chosen = {"device": settings.device or choice.device.name, "channels": choice.channels}
-    if not stop.is_set():
-        launch(
-            "capture", settings.model_copy(update=chosen), settings, settings, view=settings.view
-        )
+    array, listener = load_array(settings.array), Listener(settings, DEFAULT_STREAM)
+    with (
+        suppress(Stopped),
+        open_device(array, settings, stop, settings.seconds, settings.record) as source,
+    ):
+        listener.run(frames_of(source, array, settings, samples=listener.needs_samples), stop)

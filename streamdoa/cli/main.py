@@ -11,29 +11,34 @@ from streamdoa.errors import InputError, RunError, unknown
 from streamdoa.nodes.signals import hold_signals
 from streamdoa.text import printable
 
-# Each is the function of that name in the module of that name, listed in this order.
-COMMANDS = (
-    "demo",
-    "locate",
-    "listen",
-    "run",
-    "capture",
-    "replay",
-    "synth",
-    "estimate",
-    "subscribe",
-    "view",
-    "devices",
-    "arrays",
-    "check",
-    "batch",
-    "keys",
-)
+# Each is the function of that name in the module of that name.
+GROUPS = {
+    "Find sources": ("demo", "listen", "locate", "batch"),
+    "Set up an array": ("devices", "arrays", "check"),
+    "Spread the work over processes or machines": (
+        "capture",
+        "replay",
+        "synth",
+        "estimate",
+        "subscribe",
+        "view",
+    ),
+    "Deploy": ("run", "keys"),
+}
+COMMANDS = tuple(name for names in GROUPS.values() for name in names)
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, COMMANDS))
+        for title, names in GROUPS.items():
+            with formatter.section(title):
+                formatter.write_dl(
+                    [(n.ljust(width), self.get_command(ctx, n).get_short_help_str()) for n in names]
+                )
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in COMMANDS:

@@ -14,11 +14,39 @@ from streamdoa.settings.base import Settings
 
 Model = TypeVar("Model", bound=Settings)
 
+FEW = 10  # flags, which need no headings
+OTHER = "Other options"
+# The heading of the flags that each module of `settings` declares.
+HEADINGS = {
+    "capture": "Input",
+    "recording": "Input",
+    "frames": "Input",
+    "scene": "Scene",
+    "estimator": "Estimator",
+    "output": "Output",
+    "audio": "Output",
+    "link": "Connection",
+}
+
+
+class _Command(click.Command):
+    sections: dict[str, list[str]]
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        rows = {param.name: param.get_help_record(ctx) for param in self.get_params(ctx)}
+        for title, names in self.sections.items():
+            if listed := [row for name in names if (row := rows[name])]:
+                with formatter.section(title):
+                    formatter.write_dl(listed, col_max=24)
+
 
 def command(
-    model: type[Model], *, arguments: tuple[str, ...] = ()
+    model: type[Model], *, arguments: tuple[str, ...] = (), common: tuple[str, ...] = ()
 ) -> Callable[[Callable[[Model], None]], click.Command]:
-    """Make a command of a function that takes `model`. Fields in `arguments` are positional."""
+    """Make a command of a function that takes `model`. Fields in `arguments` are positional.
+
+    Its help leads with the flags in `common`, which are those that most people need.
+    """
 
     def decorate(function: Callable[[Model], None]) -> click.Command:
         def run(**values: Any) -> None:
@@ -37,11 +65,33 @@ def command(
         described = [f"{_unit(fields[name])}: {fields[name].description}" for name in arguments]
         text = "\n\n".join([inspect.getdoc(function) or "", *described])
         summary = text.partition("\n")[0]  # click would cut it short
-        return click.Command(
+        made = _Command(
             function.__name__, callback=run, params=params, help=text, short_help=summary
         )
+        made.sections = _sections(model, common, arguments)
+        return made
 
     return decorate
+
+
+def _sections(
+    model: type[Settings], common: tuple[str, ...], arguments: tuple[str, ...]
+) -> dict[str, list[str]]:
+    """The names of the flags under each heading of the help."""
+    flags = [name for name in model.model_fields if name not in arguments]
+    required = [name for name in flags if model.model_fields[name].is_required()]
+    first = list(dict.fromkeys([*required, *common]))
+    sections: dict[str, list[str]] = {title: [] for title in ("Options", *HEADINGS.values(), OTHER)}
+    sections["Options"] = first
+    for name in flags:
+        if name not in first:
+            home = next(
+                k for k in reversed(model.__mro__) if name in getattr(k, "model_fields", ())
+            )
+            title = HEADINGS.get(home.__module__.rpartition(".")[2], OTHER)
+            sections[title if len(flags) > FEW else "Options"].append(name)
+    sections[OTHER if sections[OTHER] else "Options"].append("help")
+    return sections
 
 
 def _argument(name: str, field: FieldInfo) -> click.Parameter:

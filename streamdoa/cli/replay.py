@@ -6,7 +6,7 @@ from streamdoa.cli.options import command
 from streamdoa.settings.nodes import ReplaySettings
 
 
-@command(ReplaySettings, arguments=("files",))
+@command(ReplaySettings, arguments=("files",), common=("array", "to", "fast", "stream"))
 def replay(settings: ReplaySettings) -> None:
     """Send a recording to an estimator, and lose none of it."""
     from streamdoa.nodes.signals import stop_on_signals
@@ -20,6 +20,9 @@ def replay(settings: ReplaySettings) -> None:
 
     array = load_array(settings.array) if settings.array else None
     named = settings.model_copy(update={"stream": settings.stream or stream_name(settings.files)})
-    with suppress(InterruptedError), open_recording(settings.files, settings, stop, array) as recording:
+    with (
+        suppress(InterruptedError),
+        open_recording(settings.files, settings, stop, array) as recording,
+    ):
         frames = frames_of(recording, recording.array, settings, samples=settings.audio)
         produce(frames, named, mode="fast" if settings.fast else "paced", stop=stop)

@@ -6,16 +6,14 @@ from contextlib import chdir
 from streamdoa.cli.launcher import arguments
 from streamdoa.cli.options import command
 from streamdoa.errors import InputError
-from streamdoa.nodes.echo import echoes
 from streamdoa.settings.config import NodeConfig, read_config
-from streamdoa.settings.link import ListenSettings, host_and_port
+from streamdoa.settings.link import SendSettings, host_and_port
 from streamdoa.settings.nodes import EstimateSettings, RunSettings
-from streamdoa.settings.output import SubscribeSettings
 
 
 @command(RunSettings, arguments=("config",))
 def run(settings: RunSettings) -> None:
-    """Start the nodes that a file describes, and restart those that crash."""
+    """Start the nodes that a file describes, and restart those that crash or freeze."""
     from streamdoa.nodes.signals import stop_on_signals
     from streamdoa.nodes.supervisor import SUPERVISOR_PATIENCE, Node, supervise
 
@@ -26,10 +24,7 @@ def run(settings: RunSettings) -> None:
             _command_line(config, configs),
             config.name,
             final=config.kind == "replay",
-            echoed=any(
-                isinstance(listener, SubscribeSettings) and echoes(listener, listener.stream)
-                for listener in _listeners(config, configs)
-            ),
+            echoed=_echoed(config, configs),
         )
         for config in configs
     ]
@@ -45,12 +40,29 @@ def _command_line(config: NodeConfig, configs: list[NodeConfig]) -> list[str]:
     return arguments(config.kind, values)
 
 
-def _listeners(config: NodeConfig, configs: list[NodeConfig]) -> list[ListenSettings]:
+def _listeners(config: NodeConfig, configs: list[NodeConfig]) -> list[NodeConfig]:
     """The nodes that take the reports of this one."""
-    if not isinstance(config.settings, EstimateSettings):
-        return []
-    own, others = _place(config.settings.publish), (other.settings for other in configs)
-    return [s for s in others if isinstance(s, ListenSettings) and _place(s.endpoint) == own]
+    published = getattr(config.settings, "publish", None)
+    return [other for other in configs if published and _place(published) in _followed(other)]
+
+
+def _followed(config: NodeConfig) -> set[str | int]:
+    endpoints = getattr(config.settings, "endpoint", None), *getattr(config.settings, "also", ())
+    return {_place(endpoint) for endpoint in endpoints if endpoint}
+
+
+def _echoed(config: NodeConfig, configs: list[NodeConfig]) -> bool:
+    """Whether another node logs the warnings that this one would, on the stderr that all share."""
+    takers = [c for c in configs if c.kind == "subscribe" and not getattr(c.settings, "stream", "")]
+    if config.kind == "subscribe":
+        earlier = [taker for taker in takers if configs.index(taker) < configs.index(config)]
+        return any(_followed(config) <= _followed(taker) for taker in earlier)
+    estimators = [c.settings for c in configs if isinstance(c.settings, EstimateSettings)]
+    if isinstance(config.settings, SendSettings):
+        estimators = [e for e in estimators if _place(e.source) == _place(config.settings.to)]
+    else:
+        estimators = [e for e in estimators if e is config.settings]
+    return any(_place(e.publish) in _followed(taker) for e in estimators for taker in takers)
 
 
 def _place(endpoint: str) -> str | int:
@@ -65,8 +77,8 @@ def _check_endpoints(configs: list[NodeConfig]) -> None:
 
     taken = set()
     for config in configs:
-        if isinstance(config.settings, EstimateSettings):
-            for endpoint in (config.settings.source, config.settings.publish):
+        for name in ("source", "publish"):
+            if isinstance(endpoint := getattr(config.settings, name, None), str):
                 if _place(endpoint) in taken:
                     raise InputError(f"[{config.name}] {endpoint} is taken by another of the nodes")
                 taken.add(_place(endpoint))

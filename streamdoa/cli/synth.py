@@ -4,7 +4,7 @@ from streamdoa.cli.options import command
 from streamdoa.settings.nodes import SynthSettings
 
 
-@command(SynthSettings)
+@command(SynthSettings, common=("array", "sound", "seconds", "to", "save"))
 def synth(settings: SynthSettings) -> None:
     """Send a synthetic scene to an estimator, as a live array would; or save it."""
     from streamdoa.nodes.signals import stop_on_signals

@@ -13,7 +13,7 @@ FRAMES = 16
 
 
 @cache
-def warm_up(method: Method) -> None:
+def warm_up(method: Method, types: frozenset[str] = frozenset()) -> None:
     """Follow a made-up source: some kernels run only once there is one to fit."""
     frequencies = tuple(1000.0 + 100 * k for k in range(WIDE_BINS))
     layout = Layout(SQUARE, (0, 1, 2, 3), 343.0, 0.0, frequencies, 8000.0, 256, 128)

@@ -1,6 +1,8 @@
 """Settings of the two links: frames to an estimator, and reports from it."""
 
 import re
+import socket
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -11,6 +13,7 @@ from streamdoa.settings.base import Settings, setting
 
 FRAMES_ENDPOINT = "tcp://127.0.0.1:5570"
 REPORTS_ENDPOINT = "tcp://127.0.0.1:5571"
+DEFAULT_STREAM = "array"
 
 _TCP = re.compile(r"tcp://(?P<host>[\w.*-]+|\[[\w:.%]+\]):(?P<port>\d{1,5})", re.ASCII)
 
@@ -19,6 +22,13 @@ def host_and_port(endpoint: str) -> tuple[str, int] | None:
     """The parts of a TCP endpoint; None for any other."""
     match = _TCP.fullmatch(endpoint)
     return (match["host"].strip("[]"), int(match["port"])) if match else None
+
+
+def free_endpoints(count: int) -> list[str]:
+    """Endpoints on loopback that nothing holds just now."""
+    with ExitStack() as stack:
+        taken = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        return [f"tcp://127.0.0.1:{each.getsockname()[1]}" for each in taken]
 
 
 def _endpoint(text: str) -> str:
@@ -55,7 +65,7 @@ class ClientSettings(Settings):
 
 class SendSettings(ClientSettings):
     to: Endpoint = setting(FRAMES_ENDPOINT, "Where the estimator takes frames.", unit="EP")
-    stream: StreamName = setting("array", "What reports call this array.", unit="NAME")
+    stream: StreamName = setting(DEFAULT_STREAM, "What reports call this array.", unit="NAME")
     audio: bool = setting(
         False, "Also send the samples, from which an estimator with --audio separates each source."
     )
@@ -67,4 +77,5 @@ class ListenSettings(ClientSettings):
         f"Where the estimator publishes; {REPORTS_ENDPOINT} by default.",
         unit="EP",
     )
+    also: list[Endpoint] = setting([], "Further estimators or fusers to follow.", unit="MORE")
     stream: StreamName | None = setting(None, "Take only this stream's reports.", unit="NAME")

@@ -18,6 +18,7 @@ from streamdoa.wire.sockets import Context, Warner, make_socket, take
 RETRY: dict[int, int] = {zmq.CONNECT_TIMEOUT: 1000, zmq.HANDSHAKE_IVL: 3000}
 QUIET_WAIT = 3.0  # seconds without an estimator that need no comment: it may be starting
 REDIAL = 1.0  # seconds after a failed handshake, which ZeroMQ itself may never try again
+CHECK_EVERY = 0.5  # seconds between looks at a connection that seems well
 _EVENTS = (
     zmq.EVENT_HANDSHAKE_SUCCEEDED
     | zmq.EVENT_HANDSHAKE_FAILED_AUTH
@@ -43,7 +44,7 @@ class Client:
         self._down_since = time.monotonic()
         self._explained = False
         self._failures = 0  # handshakes that failed in a row
-        self._redial_at = math.inf
+        self._redial_at, self._checked_at = math.inf, -math.inf
         tcp = host_and_port(endpoint)
         self._named = bool(tcp and not re.fullmatch(r"localhost|[\d.]+|.*:.*", tcp[0]))
         self._warn = Warner()
@@ -62,13 +63,17 @@ class Client:
                 f"cannot connect to {endpoint}: give the name or address of the estimator's host"
             ) from error
 
+    @property
+    def checked_lately(self) -> bool:
+        return time.monotonic() - self._checked_at < CHECK_EVERY
+
     def check(self) -> None:
         """Catch up with what happened to the connection, and tell the user what they need."""
         event = None
         while (parts := take(self.monitor)) is not None:
             event, detail = struct.unpack("=HI", parts[0])
             self._handle(event, detail)
-        now = time.monotonic()
+        now = self._checked_at = time.monotonic()
         if event == zmq.EVENT_CONNECT_RETRIED and self._named:
             # ZeroMQ tries one address of a name: its IPv4 one, or else its IPv6 one.
             self.socket.ipv6, self._redial_at = not self.socket.ipv6, -math.inf

@@ -33,7 +33,6 @@ TABLE_SPACING = 20
 # Bytes of a replay for each `idle` that follows them. An estimator reads its producers in turn,
 # so while it looks for live frames it then takes in little of a replay that it is holding back.
 FILLER_SPACING = 1 << 16
-CHECK_EVERY = 0.5  # seconds between looks at a connection that seems well
 _SLICE = 50  # milliseconds between looks at whether to stop
 
 log = logging.getLogger(__name__)
@@ -72,7 +71,6 @@ class Sender(ABC):
         self._stop = stop
         self._frames = 0
         self._table: _Table | None = None
-        self._check_at = 0.0
         self._sent_at: float | None = None
         self._lock = threading.Lock()  # over the socket, which the idle thread shares
         self._closing = threading.Event()
@@ -122,7 +120,6 @@ class Sender(ABC):
         return self._table.due(frames.bins.nbytes, self._client.breaks) + messages
 
     def _check(self) -> None:
-        self._check_at = time.monotonic() + CHECK_EVERY
         with self._lock:
             self._client.check()
 
@@ -150,9 +147,9 @@ class LiveSender(Sender):
 
     def send(self, frames: Frames) -> None:
         self._frames += len(frames.bins)
-        messages = self._encoded(frames, clock=(now := time.monotonic()))
+        messages = self._encoded(frames, clock=time.monotonic())
         sent = sum(1 for _ in takewhile(self._offer, messages))
-        if sent < len(messages) or now >= self._check_at:
+        if sent < len(messages) or not self._client.checked_lately:
             self._check()
         if not sent and self._table:
             self._table.unsent(messages[0])
@@ -183,7 +180,7 @@ class LosslessSender(Sender):
         if fillers := frames.bins.nbytes // FILLER_SPACING:
             messages += [[encode_header("idle", *self._names)]] * fillers
         for message in messages:
-            trusted = self._breaks is not None and time.monotonic() < self._check_at
+            trusted = self._breaks == self._client.breaks and self._client.checked_lately
             if not (trusted and self._offer(message)):
                 self._deliver(message)
         self._frames += len(frames.bins)

@@ -2,8 +2,10 @@
 
 import logging
 import math
+import sys
 import time
 from collections.abc import Collection, Iterator
+from contextlib import ExitStack, closing
 from typing import Self
 
 import zmq
@@ -26,6 +28,7 @@ KEEPALIVE: dict[int, int] = {
     zmq.TCP_KEEPALIVE_CNT: 2,
 }
 _SLICE = 0.25  # seconds between looks at the state of the connection
+_WINDOWS_SLICE = 0.01  # seconds between looks for a report, in asyncio
 
 log = logging.getLogger(__name__)
 
@@ -46,54 +49,70 @@ class Subscriber:
         self._seq: dict[str, int] = {}
         self._warn = Warner()
         options = KEEPALIVE | {zmq.RCVHWM: BACKLOG}
-        self._client = Client(zmq.SUB, settings.endpoint, settings, options)
-        for kind in sorted({*types, "status"} if self._needs_audio else types):
-            self._client.socket.subscribe(topic(kind, settings.stream))
-        self._poller = zmq.Poller()
-        self._poller.register(self._client.socket, zmq.POLLIN)
+        self._clients: list[Client] = []
+        with ExitStack() as stack:
+            for endpoint in dict.fromkeys([settings.endpoint, *settings.also]):
+                client = stack.enter_context(closing(Client(zmq.SUB, endpoint, settings, options)))
+                self._clients.append(client)
+                for kind in sorted({*types, "status"} if self._needs_audio else types):
+                    client.socket.subscribe(topic(kind, settings.stream))
+            self._opened = stack.pop_all()
+        self._watched = [(client.socket, int(zmq.POLLIN)) for client in self._clients]
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._client.close()
+        self._opened.close()
 
     def receive(self, timeout: float | None = None) -> Report | None:
         """The next report, or None after `timeout` seconds."""
         for milliseconds in _slices(timeout):
-            if self._poller.poll(milliseconds) and (report := self._next()):
+            zmq.zmq_poll(self._watched, milliseconds)
+            if report := self._next():
                 return report
-            self._client.check()
         return self._next()
 
     async def receive_async(self, timeout: float | None = None) -> Report | None:
         """`receive`, without blocking the event loop."""
         import asyncio
 
-        from zmq.asyncio import Poller
-
         await asyncio.sleep(0)  # a backlog must not starve other tasks
-        poller = Poller()
-        poller.register(self._client.socket, zmq.POLLIN)
         for milliseconds in _slices(timeout):
             if report := self._next():
                 return report
-            await poller.poll(milliseconds)
+            await self._wait(milliseconds)
         return self._next()
 
+    async def _wait(self, milliseconds: int) -> None:
+        import asyncio
+
+        from zmq.asyncio import Poller
+
+        if sys.platform == "win32":  # where the default event loop cannot watch a socket
+            await asyncio.sleep(min(milliseconds / 1000, _WINDOWS_SLICE))
+        else:
+            poller = Poller()
+            for socket, event in self._watched:
+                poller.register(socket, event)
+            await poller.poll(milliseconds)
+
     def _next(self) -> Report | None:
-        while (parts := take(self._client.socket)) is not None:
-            try:
-                report = decode_report(parts)
-            except WireError as error:
-                self._warn("malformed", f"dropped a report: {error}")
-                continue
-            # Topics match by prefix, so the stream "a" would also bring "a/b".
-            if report and self._stream in (None, report.stream):
-                self._follow(report)
-                if report.type in self._types:
-                    return report
-        self._client.check()
+        self._clients.append(self._clients.pop(0))  # each is first in turn
+        for client in self._clients:
+            if not (client.connected and client.checked_lately):
+                client.check()
+            while (parts := take(client.socket)) is not None:
+                try:
+                    report = decode_report(parts)
+                except WireError as error:
+                    self._warn("malformed", f"dropped a report: {error}")
+                    continue
+                # Topics match by prefix, so the stream "a" would also bring "a/b".
+                if report and self._stream in (None, report.stream):
+                    self._follow(report)
+                    if report.type in self._types:
+                        return report
         return None
 
     def _follow(self, report: Report) -> None:

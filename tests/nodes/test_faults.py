@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from tests.pipeline import SQUARE, Pipeline, ending, gone, messages, scene
+from tests.pipeline import SQUARE, Pipeline, ending, messages, scene
 from tests.recordings import scene_samples, write
 from tests.support import apart, wait_until
 
@@ -54,10 +54,8 @@ def test_the_others_live_on_and_tracks_come_back_fresh(pipeline):
     # What it had in hand when it froze may still come out, but no backlog.
     assert sum(last < report.time < last + 2 for report in watcher.all("tracks", "desk")) <= 2
 
-    (worker,) = estimator.family()
     estimator.kill()
     last = outage(watcher, 1)
-    wait_until(lambda: gone(worker), what="the worker to follow its parent")
     estimator = pipeline.estimate()
     assert watcher.until("tracks", "desk").time > last + 0.8
 

@@ -73,7 +73,7 @@ def test_the_subscriber_may_start_when_the_replay_is_over(pipeline, recording):
 
 def test_a_long_replay_waits_for_a_subscriber_and_says_so(pipeline):
     keeping_few = (
-        "from streamdoa.nodes.estimate import outbox; outbox.KEEP = 50; "
+        "from streamdoa.nodes.estimate import delivery; delivery.KEEP = 50; "
         "from streamdoa.cli.main import main; main()"
     )
     pipeline.estimate(command=[sys.executable, "-c", keeping_few]).says("taking frames")

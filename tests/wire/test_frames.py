@@ -102,7 +102,7 @@ def test_a_damaged_header_is_read_or_refused(place, inserted, removed):
         ([GOOD[0], bytes(limits.MAX_MESSAGE_BYTES + 8)], "over the limit"),
         ([GOOD[0], np.float32("nan").tobytes() + GOOD[1][4:]], "not finite"),
         ([GOOD[0], np.float32(1e30).tobytes() + GOOD[1][4:]], "over 1e"),
-        (altered(GOOD, v=2), "version 2"),
+        (altered(GOOD, v=3), "version 3"),
         (altered(GOOD, v=True), "version"),
         (altered(GOOD, type="tracks"), "type"),
         (altered(GOOD, stream=""), "stream"),

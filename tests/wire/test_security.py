@@ -12,8 +12,8 @@ from streamdoa import InputError, RunError
 from streamdoa.settings.link import SendSettings
 from streamdoa.settings.nodes import ServerSettings
 from streamdoa.wire.keys import make_keys, read_allowed, read_public, read_secret
+from streamdoa.wire.publisher import Publisher
 from streamdoa.wire.sender import LiveSender
-from streamdoa.wire.server import Server
 from tests.pipeline import Pipeline, ending, messages, scene
 from tests.support import run
 
@@ -24,6 +24,12 @@ def pipeline(tmp_path, monkeypatch):
     make_keys(map(Path, ["server", "clients/porch", "stranger"]))
     with Pipeline(tmp_path) as pipeline:
         yield pipeline
+
+
+def bound(settings):
+    publisher = Publisher(settings.publish)
+    publisher.frames = publisher.bind_frames(settings.source)
+    return publisher
 
 
 def curve(name, server="server"):
@@ -91,7 +97,7 @@ def test_only_allowed_clients_can_send_or_read(pipeline):
 
 
 def test_a_client_with_keys_never_falls_back_to_plain(pipeline):
-    with Server(ServerSettings(source=pipeline.frames, publish=pipeline.reports)):
+    with bound(ServerSettings(source=pipeline.frames, publish=pipeline.reports)):
         watcher = pipeline.watch(key="stranger.key_secret", server_key="server.key")
         with pytest.raises(RunError, match="uses no keys"):
             watcher.until("status", "")
@@ -101,17 +107,17 @@ def test_loopback_is_the_default_and_is_quiet(pipeline, caplog):
     assert "//127.0.0.1:" in ServerSettings().source
     assert "//127.0.0.1:" in ServerSettings().publish
     by_name = pipeline.frames.replace("127.0.0.1", "localhost")
-    with Server(ServerSettings(source=by_name, publish="ipc://reports")):
+    with bound(ServerSettings(source=by_name, publish="ipc://reports")):
         assert not caplog.text
 
 
 def test_an_endpoint_that_is_taken_is_left_alone(pipeline):
     with pytest.raises(InputError, match="not a socket"):
-        Server(ServerSettings(source="ipc://server.key", publish=pipeline.reports))
+        bound(ServerSettings(source="ipc://server.key", publish=pipeline.reports))
     assert read_public(Path("server.key"))
-    with Server(ServerSettings(source="ipc://frames", publish=pipeline.reports)):
+    with bound(ServerSettings(source="ipc://frames", publish=pipeline.reports)):
         with pytest.raises(RunError, match="ipc://frames is already in use"):
-            Server(ServerSettings(source="ipc://frames", publish=pipeline.frames))
+            bound(ServerSettings(source="ipc://frames", publish=pipeline.frames))
         second = pipeline.estimate()
         second.ends(1)
     assert second.err.count("\n") == 1

@@ -127,7 +127,9 @@ class Admission:
         holder.pause = min(2 * seconds_of(packet.frames), LONGEST_PAUSE)
         if holder.layout is not layout and holder.layout != layout:
             holder.layout, holder.refusal = layout, None
-            self.warn("layout", f"the geometry or bins of {name!r} changed: starting afresh", backlog)
+            self.warn(
+                "layout", f"the geometry or bins of {name!r} changed: starting afresh", backlog
+            )
         if refusal and not holder.refusal:
             self.refuse(name, refusal)
             return None

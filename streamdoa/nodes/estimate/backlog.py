@@ -95,7 +95,9 @@ class Backlog:
         born = now if clock is None else now - self._transit.delay(clock, now)
         seconds = seconds_of(packet.frames)
         self.next_due = born + seconds if self.live else math.inf
-        waiting = _Waiting(packet.header.run, packet.frames, None, born if self.live else None, seconds)
+        waiting = _Waiting(
+            packet.header.run, packet.frames, None, born if self.live else None, seconds
+        )
         if not self.live and self._bytes > MAX_BYTES:
             waiting.frames, waiting.spooled = self._spool.put(packet.frames)
         self._waiting.append(waiting)

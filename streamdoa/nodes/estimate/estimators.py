@@ -43,7 +43,9 @@ class Estimators:
         seconds = time.perf_counter() - start
         set_up = job.frames is not None and self._state(job.stream) != before
         # Windows counts a thread's time in steps of 16 ms.
-        return Result(job.stream, messages, min(time.thread_time() - used, seconds), seconds * set_up)
+        return Result(
+            job.stream, messages, min(time.thread_time() - used, seconds), seconds * set_up
+        )
 
     def do(self, job: Job) -> list[Report]:
         start = time.perf_counter()

@@ -51,7 +51,11 @@ def serve(settings: EstimateSettings, stop: threading.Event) -> None:
 
 class _Loop:
     def __init__(
-        self, settings: EstimateSettings, frames: Socket, publisher: Publisher, workers: list[Worker]
+        self,
+        settings: EstimateSettings,
+        frames: Socket,
+        publisher: Publisher,
+        workers: list[Worker],
     ) -> None:
         self._frames, self._publisher, self._workers = frames, publisher, workers
         self._admission = Admission(audio=settings.audio, quiet=lifeline.warnings_are_shown())

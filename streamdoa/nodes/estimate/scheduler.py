@@ -70,7 +70,9 @@ class Scheduler:
         if work is not None and work != stream.work:
             stream.work, stream.seconds = work, math.inf
         slow: Lane = "live" if backlog.live else "replay"
-        stream.turns = turns = self._turns[stream.worker, slow if stream.seconds > QUICK else "quick"]
+        stream.turns = turns = self._turns[
+            stream.worker, slow if stream.seconds > QUICK else "quick"
+        ]
         if not (turns.live or turns.replays):
             self._waited_for.append(turns)
         (turns.live if backlog.live else turns.replays).append(stream)

@@ -129,9 +129,9 @@ def test_a_flat_out_producer_does_not_crowd_out_others_and_a_stuck_subscriber_sl
 
 def test_a_slow_start_loses_no_audio_but_overload_sheds_and_counts_it(tmp_path):
     with Pipeline(tmp_path) as pipeline:
-        estimator, watcher = pipeline.estimate(), pipeline.watch()
+        estimator, watcher = pipeline.estimate("--workers", 2), pipeline.watch()
         estimator.says("taking frames")
-        (worker,) = estimator.family()
+        worker, _ = estimator.workers()
         worker.send_signal(signal.SIGSTOP)  # as good as a compile, and cheaper
         pipeline.synth("early", 40, "--seconds", 1.5).ends()
         worker.send_signal(signal.SIGCONT)

@@ -1,10 +1,9 @@
 """What is hurried and what is shed, on a made-up clock."""
 
-import msgpack
 import pytest
 
-from streamdoa.nodes.estimate import queue as queue_module
-from streamdoa.nodes.estimate.queue import StreamQueue
+from streamdoa.nodes.estimate import backlog as backlog_module
+from streamdoa.nodes.estimate.backlog import Backlog
 from streamdoa.wire.frames import decode
 from tests.pipeline import looped, messages, scene
 
@@ -18,16 +17,16 @@ def packet(index, clock):
 
 def serve(cost, hurried_cost, *, live=True, ready=0.0, first=0, skew=0.0):
     """The jobs of a worker whose updates take `cost` seconds, for frames that come on time."""
-    queue, jobs, free, index = StreamQueue("desk"), [], ready, first
-    queue.begin(packet(first, None))
-    while index < len(GROUPS) or len(queue):
-        now = free if len(queue) else max(free, (index - first) * PERIOD)
+    backlog, jobs, free, index = Backlog("desk"), [], ready, first
+    backlog.begin(packet(first, None))
+    while index < len(GROUPS) or len(backlog):
+        now = free if len(backlog) else max(free, (index - first) * PERIOD)
         while index < len(GROUPS) and (sent := (index - first) * PERIOD) <= now:
-            queue.add(packet(index, sent + skew if live else None), sent)
+            backlog.add(packet(index, sent + skew if live else None), sent)
             index += 1
         if not jobs:
-            queue.worker_is_ready(now)
-        jobs.append(job := queue.next_job(now, spectra=False))
+            backlog.worker_is_ready(now)
+        jobs.append(job := backlog.next_job(now))
         free = now + (hurried_cost if job.hurry else cost)
     return jobs
 
@@ -52,8 +51,8 @@ def test_fewer_iterations_come_before_skipping():
 def test_under_overload_lag_is_bounded_and_every_frame_is_accounted_for():
     jobs = serve(0.3, 0.15)
     assert shed(jobs) > len(GROUPS) / 2
-    assert shed(jobs) + sum(bool(job.parts) for job in jobs) == len(GROUPS)
-    assert max(job.lag + (0.15 if job.hurry else 0.3) for job in jobs[2:] if job.parts) < 0.5
+    assert shed(jobs) + sum(bool(job.frames) for job in jobs) == len(GROUPS)
+    assert max(job.lag + (0.15 if job.hurry else 0.3) for job in jobs[2:] if job.frames) < 0.5
 
 
 def test_a_replay_is_never_degraded():
@@ -76,31 +75,31 @@ def test_a_quick_restart_in_mid_stream_starts_from_fresh_frames():
     assert serve(0.01, 0.01, ready=2, first=20)[0].lag < PERIOD
 
 
-def passes(queue, index, sent, arrived):
-    queue.add(packet(index, sent), arrived)
-    return bool(queue.next_job(arrived, spectra=False).parts)
+def passes(backlog, index, sent, arrived):
+    backlog.add(packet(index, sent), arrived)
+    return bool(backlog.next_job(arrived).frames)
 
 
 def test_frames_that_were_held_up_on_the_way_are_shed():
-    queue = StreamQueue("desk")
-    queue.excuse(20, 0)  # it lapses once the stream has caught up
-    assert passes(queue, 0, 100, 0)
-    assert not passes(queue, 1, 100.1, 5)
-    assert passes(queue, 2, 105, 5.01)
+    backlog = Backlog("desk")
+    backlog.excuse(20, 0)  # it lapses once the stream has caught up
+    assert passes(backlog, 0, 100, 0)
+    assert not passes(backlog, 1, 100.1, 5)
+    assert passes(backlog, 2, 105, 5.01)
 
 
 def test_a_route_that_stays_slower_is_accepted():
-    queue = StreamQueue("desk")
-    passes(queue, 0, 0, 0)
-    used = [passes(queue, n, n * PERIOD, n * PERIOD + 1) for n in range(1, 60)]
+    backlog = Backlog("desk")
+    passes(backlog, 0, 0, 0)
+    used = [passes(backlog, n, n * PERIOD, n * PERIOD + 1) for n in range(1, 60)]
     assert not used[0]
     assert all(used[35:])
 
 
-def test_a_queue_that_no_worker_empties_is_bounded(monkeypatch):
-    monkeypatch.setattr(queue_module, "MAX_QUEUE_BYTES", 100_000)
-    queue = StreamQueue("desk")
+def test_a_backlog_that_no_worker_empties_is_bounded(monkeypatch):
+    monkeypatch.setattr(backlog_module, "MAX_BYTES", 100_000)
+    backlog = Backlog("desk")
     for index in range(100):
-        queue.add(packet(index, 0), 0)
-    assert len(queue) < 12
-    assert msgpack.unpackb(queue.next_job(0, spectra=False).parts[0])["sample"] > 88 * 1024
+        backlog.add(packet(index, 0), 0)
+    assert len(backlog) < 12
+    assert backlog.next_job(0).frames.sample > 88 * 1024
