@@ -15,7 +15,7 @@ import psutil
 
 from streamdoa.cli.launcher import free_endpoints
 from streamdoa.messages import Frames, Status, Tracks
-from streamdoa.nodes.gate import GATE_VARIABLE
+
 from streamdoa.producers.synth import synth_frames
 from streamdoa.settings.link import ListenSettings, SendSettings
 from streamdoa.settings.nodes import SynthSettings

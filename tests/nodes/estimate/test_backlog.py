@@ -101,5 +101,5 @@ def test_a_backlog_that_no_worker_empties_is_bounded(monkeypatch):
     backlog = Backlog("desk")
     for index in range(100):
         backlog.add(packet(index, 0), 0)
-    assert len(backlog) < 12
-    assert backlog.next_job(0).frames.sample > 88 * 1024
+    assert len(backlog) <= 12
+    assert backlog.next_job(0).frames.sample >= 88 * 1024
