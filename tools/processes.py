@@ -1,6 +1,5 @@
 """Real nodes as child processes, for the soak and the live benchmarks."""
 
-import os
 import random
 import subprocess
 import sys
@@ -14,13 +13,12 @@ from itertools import cycle
 import psutil
 
 from streamdoa.cli.launcher import free_endpoints
-from streamdoa.messages import Frames, Status, Tracks
-
+from streamdoa.messages import End, Frames, Status, Tracks
 from streamdoa.producers.synth import synth_frames
 from streamdoa.settings.link import ListenSettings, SendSettings
 from streamdoa.settings.nodes import SynthSettings
 from streamdoa.wire.frames import seconds_of
-from streamdoa.wire.sender import LiveSender
+from streamdoa.wire.sender import LiveSender, LosslessSender
 from streamdoa.wire.subscriber import Subscriber
 
 TWO_SOURCES = {"array": "ring:8:0.05", "sound": ["60", "200 elevation=20"], "seconds": 4}
@@ -65,15 +63,15 @@ def looped_frames(**scene: object) -> Iterator[Frames]:
 def estimator(*flags: object) -> Iterator[tuple[subprocess.Popen, str, Subscriber]]:
     """An estimator that is warm: its process, its endpoint for frames, and a subscriber to it."""
     frames, reports = free_endpoints(2)
-    gate, opener = os.pipe()
-    options = {"pass_fds": [opener], "env": os.environ | {GATE_VARIABLE: str(opener)}}
     with (
-        running("estimate", "--from", frames, "--publish", reports, *flags, **options) as process,
-        Subscriber(ListenSettings(endpoint=reports), ("tracks", "status")) as subscriber,
-        open(gate, "rb") as closed_when_ready,
+        running("estimate", "--from", frames, "--publish", reports, *flags) as process,
+        Subscriber(ListenSettings(endpoint=reports), ("tracks", "status", "end")) as subscriber,
     ):
-        os.close(opener)
-        closed_when_ready.read()
+        with LosslessSender(SendSettings(to=frames, stream="first"), threading.Event()) as sender:
+            sender.send(next(looped_frames(**TWO_SOURCES | {"seconds": 0.5})))
+            sender.finish()
+        while not isinstance(subscriber.receive(), End):
+            pass
         yield process, frames, subscriber
 
 

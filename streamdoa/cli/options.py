@@ -33,7 +33,7 @@ class _Command(click.Command):
     sections: dict[str, list[str]]
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        rows = {param.name: param.get_help_record(ctx) for param in self.get_params(ctx)}
+        rows = {param.name: param.get_help_record(ctx) for param in self.params}
         for title, names in self.sections.items():
             if listed := [row for name in names if (row := rows[name])]:
                 with formatter.section(title):
@@ -90,7 +90,6 @@ def _sections(
             )
             title = HEADINGS.get(home.__module__.rpartition(".")[2], OTHER)
             sections[title if len(flags) > FEW else "Options"].append(name)
-    sections[OTHER if sections[OTHER] else "Options"].append("help")
     return sections
 
 
