@@ -11,7 +11,18 @@ from playwright.sync_api import expect, sync_playwright
 
 from streamdoa.cli.launcher import free_endpoints
 from streamdoa.messages import End
-from tests.sinks.script import publishing, spectrum, started, status, track, tracks, viewing
+from tests.sinks.script import (
+    event,
+    publishing,
+    site,
+    spectrum,
+    started,
+    status,
+    track,
+    tracks,
+    upright,
+    viewing,
+)
 from tests.support import apart, program, wait_until
 
 QUIET = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
@@ -26,6 +37,20 @@ COLUMN = """([id, back]) => {
   const pen = canvas.getContext("2d");
   const { data } = pen.getImageData(canvas.width - back, 0, 1, canvas.height - 21);
   return Array.from({ length: data.length / 4 }, (_, y) => data[4 * y] + data[4 * y + 1]).slice(7);
+}"""
+# What covers the place (x, y) on the screen, and places some tenths of a metre from it.
+SHAPES = """([x, y, metre]) => {
+  const covers = (shape, east = 0, north = 0) => {
+    const place = new DOMPoint(x + east * metre, y - north * metre);
+    return shape.isPointInFill(place.matrixTransform(shape.getScreenCTM().inverse()));
+  };
+  const ellipse = document.querySelector("#map ellipse");
+  const steps = [[0.33, 0.33], [0.37, 0.37], [-0.16, 0.16], [-0.19, 0.19]];
+  return {
+    beams: [...document.querySelectorAll("#map .beam")].map((beam) => covers(beam)),
+    inside: steps.map((step) => covers(ellipse, ...step)),
+    trail: document.querySelector("#map .trail").getTotalLength(),
+  };
 }"""
 
 
@@ -129,6 +154,49 @@ def test_tracks_that_show_together_differ_in_colour(page, scripted):
     expect(page.locator("#tracks")).to_contain_text("205.0°")
     colours = page.evaluate("[...document.querySelectorAll('#tracks b')].map(b => b.style.color)")
     assert len(set(colours)) == 2
+
+
+def test_confidence_kind_range_and_events_show_and_the_page_says_that_audio_is_off(page, scripted):
+    publisher, address = scripted
+    found = track(40.0, confidence=0.62, kind="steady", range=0.75)
+    publisher.send(tracks(32, found, stream="fan"), status("fan", band=(312.5, 4000.0)))
+    publisher.send(event(41.0, stream="fan"), event(200.0, 2, 1.5, "fan", track=None, utc=1e9))
+    page.goto(f"{address}?stream=fan")
+    expect(page.locator("#events td:nth-child(2)")).to_have_text(["01:46:40Z", "1.0 s"])
+    expect(page.locator("#events .bold")).to_have_text(["200.0°", "41.0°"])
+    expect(page.locator("#tracks td:visible")).to_contain_text(["steady", "0.75 m", "62 %"])
+    expect(page.locator("#band")).to_have_text("313–4000 Hz")
+    expect(page.locator("#audio")).to_contain_text("audio is off")
+    assert page.locator("#events button:visible").count() == 0
+
+
+def test_an_upright_line_stands_up_and_has_no_bearing(page, scripted):
+    publisher, address = scripted
+    string = {"positions": tuple((0, 0, -z) for z in range(3)), "channels": (0, 1, 2)}
+    publisher.send(tracks(0, upright(-30.0), stream="string"))
+    publisher.send(status("string", shape="line", upright=True, noise_db=(), **string))
+    page.goto(f"{address}?stream=string")
+    expect(page.locator("#array")).to_have_text("3 sensors on an upright line")
+    expect(page.locator("#tracks .angle:visible")).to_have_text(["−30.0°±1.5"])
+    assert drawn_at(page, ".sensor:nth-of-type(2)")[0] == pytest.approx(-30, abs=1)
+
+
+def test_a_site_is_a_map_to_scale_with_bearings_ellipses_and_trails(page, scripted):
+    publisher, address = scripted
+    for seq in range(11):
+        publisher.send(*site(seq, (2.0 + seq / 10, 2.0)))
+    page.goto(f"{address}?stream=site")
+    expect(page.locator("#positions")).to_contain_text("3.00")
+    parts = [".array path", ".array + .array path", ".source .dot"]
+    porch, shed, source = (complex(x, -y) for x, y in page.evaluate(MIDDLES, parts))
+    metre = abs(shed - porch) / 4
+    assert (source - porch) / metre == pytest.approx(3 + 2j, abs=0.05)
+    shapes = page.evaluate(SHAPES, [source.real, -source.imag, metre])
+    assert shapes["beams"] == [True, True]
+    assert shapes["trail"] == pytest.approx(metre, abs=1)
+    # 2.448 standard errors are 0.49 m along its length, to the north-east, and half that across.
+    assert shapes["inside"] == [True, False, True, False]
+    assert not page.locator("#polar").is_visible()
 
 
 def test_a_line_gets_a_half_circle_that_fits_a_phone_in_the_dark(page, scripted):

@@ -11,6 +11,7 @@ from streamdoa.errors import InputError
 from streamdoa.messages import End, Frames, Layout
 from streamdoa.settings.output import PlotSinks
 from streamdoa.sinks.plot.figure import Plot
+from streamdoa.sinks.plot.panels import MARGIN
 from streamdoa.sinks.plot.timeline import COLUMNS, EVENTS, Timeline
 from streamdoa.sinks.plot.waveform import Waveform
 from tests.sinks.script import RATE, RING, event, spectrum, status, track, tracks
@@ -53,7 +54,9 @@ def test_a_track_and_its_gamma_are_drawn_at_their_bearing(tmp_path, line_from, b
     )[0]
     darkest = top + 5 + np.argmin(image[top + 5 : bottom - 5, 1000].sum(axis=1))
     for row in (np.median(marked), darkest):
-        assert (bottom - row) / (bottom - top) == pytest.approx(height, abs=0.012)
+        assert (bottom - row) / (bottom - top) == pytest.approx(
+            (height + MARGIN) / (1 + 2 * MARGIN), abs=0.012
+        )
 
 
 def test_a_station_gets_waveform_bearing_and_velocity_against_utc(tmp_path):

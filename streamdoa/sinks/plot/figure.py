@@ -9,7 +9,7 @@ from streamdoa.messages import Frames, Layout, Report, Spectrum, Status, Tracks
 from streamdoa.settings.output import PlotSinks
 from streamdoa.sinks.angles import Axis, band, clock
 from streamdoa.sinks.plot.canvas import Canvas
-from streamdoa.sinks.plot.panels import INK, Panels
+from streamdoa.sinks.plot.panels import Panels
 from streamdoa.sinks.plot.timeline import Timeline
 from streamdoa.sinks.plot.waveform import Waveform
 from streamdoa.text import printable
@@ -18,6 +18,7 @@ WIDTH = 11.0  # inches
 HEIGHTS = {"waveform": 1.4, "bearings": 4.2, "velocities": 2.0, "noise": 1.6}  # inches
 TIME_UNITS = (("h", 3600.0, 3 * 3600.0), ("min", 60.0, 600.0), ("s", 1.0, 0.0))  # size; used from
 STATION_HZ = 100.0  # a band below this is infrasound or seismic, where trace velocity is read
+UNMEASURED = "#d55e00"  # a colour off the scale, for tracks that have no confidence
 DAY = 86400.0  # seconds in the unit of matplotlib's dates
 
 
@@ -104,4 +105,6 @@ def _confidence_colours() -> Any:
     """From yellow for doubtful to dark violet for sure, so that what is sure stands out."""
     from matplotlib import cm, colormaps, colors
 
-    return cm.ScalarMappable(colors.Normalize(0, 1), colormaps["viridis_r"].with_extremes(bad=INK))
+    return cm.ScalarMappable(
+        colors.Normalize(0, 1), colormaps["viridis_r"].with_extremes(bad=UNMEASURED)
+    )

@@ -14,6 +14,7 @@ from streamdoa.sinks.plot.timeline import KINDS, Timeline
 from streamdoa.sinks.plot.waveform import Waveform
 
 INK = "#182131"
+MARGIN = 0.025  # of an axis of bearings, at each end, so that a source at 0° shows whole
 LABELS = 16  # the longest tracks are named; more would hide the picture
 NOISE_RANGE = 12.0  # decibels, at least, so that steady noise looks steady
 NOISE_DEPTH = 15.0  # decibels below the median: lower levels, a dead sensor's, are off the scale
@@ -58,7 +59,7 @@ class Panels:
             )
         ticks = axis.ticks()
         axes.set_yticks(list(ticks), ticks.values())
-        axes.set(ylim=(0, axis.span), ylabel=axis.name)
+        axes.set(ylim=(-MARGIN * axis.span, (1 + MARGIN) * axis.span), ylabel=axis.name)
         axes.grid(alpha=0.2)
 
     def velocities(self, axes: Any, speed: float) -> None:
@@ -96,12 +97,12 @@ class Panels:
         """A dot for each mark at `heights`, and a bar as long as each event at `levels`."""
         times, marks = self.timeline.marks()
         colours = self.confidence.to_rgba(marks["confidence"])
-        axes.scatter(self.x(times), heights, s=6, c=colours, linewidths=0, zorder=4)
+        axes.scatter(self.x(times), heights, s=11, c=colours, linewidths=0, zorder=4)
         if not events:
             return
         starts, ends = self.x(np.array([(event.start, event.end) for event in events]).T)
         colours = self.confidence.to_rgba([event.confidence for event in events])
-        axes.hlines(levels, starts, ends, colours, linewidth=8, alpha=0.45, zorder=3)
+        axes.hlines(levels, starts, ends, colours, linewidth=8, alpha=0.35, zorder=3)
         # Its start is marked, which also shows an event that is narrower than a pixel.
         axes.scatter(starts, levels, s=110, c=colours, marker="|", linewidths=1.5, zorder=3)
 

@@ -31,7 +31,7 @@ function audioNote(status) {
 }
 
 function eventRow(past, event) {
-  const { id, track, start, end, utc, elevation, low_hz, high_hz, stream } = event;
+  const { id, track, start, end, utc, low_hz, high_hz, stream } = event;
   const button = html("button", { "aria-label": `Play event ${id}`, "aria-pressed": false });
   button.addEventListener("click", () => {
     press(playing === button ? null : button);
@@ -44,9 +44,9 @@ function eventRow(past, event) {
   return html("tr", {
     children: [
       nameCell(track ?? "–", event),
-      cell(utc === null || isNaN(date) ? `${number(start, 1)} s` : `${date.toISOString().slice(-13, -5)} Z`),
+      cell(utc === null || isNaN(date) ? `${number(start, 1)} s` : `${date.toISOString().slice(-13, -5)}Z`),
       cell(`${number(end - start, end - start < 10 ? 2 : 0)} s long`, "minor"),
-      cell(angle === null ? `${number(elevation ?? 90 - event.azimuth, 1)}° up` : `${number(angle, 1)}°`, "bold"),
+      cell(angle === null ? `el ${number(90 - event.azimuth, 1)}°` : `${number(angle, 1)}°`, "bold"),
       cell(`${hertz(low_hz)}–${hertz(high_hz)} Hz`, "minor"),
       confidenceCell(event),
       html("td", { class: "play", children: [button] }),

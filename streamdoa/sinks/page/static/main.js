@@ -57,7 +57,7 @@ function showStatus(status) {
   const { method, band, lag, dropped, shed, shape, channels = [], bad_channels: bad = [] } = status ?? {};
   document.body.dataset.shape = past.isSite ? "site" : past.upright ? "upright" : (shape ?? "");
   document.body.classList.toggle("ranged", past.ranged);
-  say("over", past.upright ? "Elevation" : "Bearing");
+  say("over", `${past.upright ? "Elevation" : "Bearing"} over time`);
   say("band", band ? `${[...new Set(band.map(hertz))].join("–")} Hz` : "–");
   say("method", method ?? "–");
   say("lag", lag == null ? "–" : `${number(lag * 1000)} ms`);

@@ -7,7 +7,8 @@ const SIGMAS = 2.448; // an ellipse of this many standard errors holds 95 % in t
 const TRAIL_UPDATES = 150;
 const FADE_UPDATES = 450; // the place of an event shows for this long
 const REACH = 4; // of the arrays' spread: the map grows no further for a source that is far off
-const ROOM = 1.25; // of what must be seen
+const ROOM = 1.35; // of what must be seen
+const LABEL_PIXELS = 100;
 const GRID_PIXELS = 60; // at least
 
 const map = element("map");
@@ -136,6 +137,7 @@ function drawEllipse(view, source) {
 
 function drawSource(view, source, trail) {
   const [x, y] = view.point(source);
+  const flipped = x > view.size[0] - LABEL_PIXELS;
   const group = svg("g", {
     class: "source",
     opacity: strength(source),
@@ -143,7 +145,7 @@ function drawSource(view, source, trail) {
       svg("polyline", { points: trail.map((past) => view.point(past)).join(" "), class: "trail" }),
       drawEllipse(view, source),
       svg("circle", { cx: x, cy: y, r: 4, class: "dot" }),
-      svg("text", { x: x + 10, y: y - 10, text: `${source.id} ${source.kind ?? ""}` }),
+      svg("text", { x: x + (flipped ? -10 : 10), y: y - 10, "text-anchor": flipped ? "end" : "start", text: `${source.id} ${source.kind ?? ""}` }),
     ],
   });
   group.style.color = trackColour(source.hue);

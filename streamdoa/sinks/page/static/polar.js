@@ -168,7 +168,7 @@ function drawTrack(view, track, trail) {
       make("circle", { cx, cy, r: 4.5, class: "dot" }),
       make("circle", { cx: badge[0], cy: badge[1], r: 11.5, class: "badge" }),
       label(badge, id, id > 99 ? "small on" : "on"),
-      label([badge[0], badge[1] + 20], track.kind ?? "", "kind"),
+      label([badge[0], badge[1] + (cy > badge[1] ? -20 : 20)], track.kind ?? "", "kind"),
     ],
   });
   if (track.active) group.style.opacity = strength(track);
