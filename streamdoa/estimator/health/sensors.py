@@ -1,35 +1,47 @@
-"""Each sensor's noise level, and which sensors have gone bad."""
+"""Looks at the sensors now and then, and says what has gone wrong."""
+
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats, dimensions_of
+from streamdoa.arrays.responses import Response, response_of
 from streamdoa.estimator.finder import Finder
+from streamdoa.estimator.health.copies import Copies
+from streamdoa.estimator.health.levels import Levels
+from streamdoa.estimator.health.misfit import Misfit
 from streamdoa.estimator.health.polarity import Polarity
 from streamdoa.messages import Layout
 
-# Decibels from the typical sensor. Sound ones differ by up to 8 dB in gain.
-NOISY_DB = 12.0
-SILENT_DB = -15.0
-RECOVERY_DB = 3.0  # a bad sensor must come back this far inside the limit, so warnings do not flap
-LOOK_SECONDS = 0.45  # between looks at the sensors, which cost as much as an update
-FIRST_LOOKS = 3  # before any sensor is judged
-JUDGED_LOOKS = 12  # over which levels are averaged for that, so that gusts even out
-CONFIDENCE = 3.0  # standard errors of that average by which a sensor must stand out
+LOOK_SECONDS = 0.45  # between looks; the dearer checks take turns
 FLOOR_DB = -300.0  # stands for digital silence
+
+COPY = (
+    "channel {} has the same samples as channel {}, so bearings are wrong. The input may be mono, "
+    "or mixed by a driver: choose the device's raw input, and try `streamdoa check`"
+)
+MISFIT = (
+    "a clear source has long fitted no direction, so the array file may be wrong, and bearings "
+    "with it. `streamdoa check` tests the channel order, positions and speed, and `streamdoa "
+    "calibrate` measures an array that sits on a body"
+)
 
 
 class SensorHealth:
-    def __init__(self, layout: Layout) -> None:
-        self._channels, self._positions = layout.channels, layout.positions
-        self._polarity = Polarity(layout)
-        seconds = layout.frames_per_update * layout.hop / layout.rate
+    def __init__(self, layout: Layout, response: Response | None = None) -> None:
+        response = response or response_of(layout)
+        self._layout = layout
+        self._levels, self._polarity = Levels(response), Polarity(response)
+        self._copies, self._misfit = Copies(response), Misfit(response)
+        seconds = layout.frames_per_update * layout.hop / layout.rate  # of an update
         self._look_every = max(round(LOOK_SECONDS / seconds), 1)
         self._updates = 0
-        self._looks: list[Floats] = []  # each (2, N): the noise and all that is heard, in decibels
-        self._unreported = 0  # looks
+        self._noise: Floats | None = None
+        self._faults: dict[int, str] = {}  # by sensor, in a word
+        self._misfit_told = False
         self.noise_db: tuple[float, ...] = ()
-        self.bad: tuple[int, ...] = ()
+        self.bad: tuple[int, ...] = ()  # channels
 
     @property
     def signs(self) -> NDArray[np.float32]:
@@ -37,55 +49,66 @@ class SensorHealth:
 
     def mended(self, bins: NDArray[np.complex64]) -> NDArray[np.complex64]:
         """`bins` with the sign of inverted sensors turned."""
-        if self._updates % self._look_every == 0:
-            self._polarity.observe(bins)
         return np.ascontiguousarray(self._polarity.corrected(bins))
 
-    def observe(self, bins: NDArray[np.complex64], finder: Finder) -> None:
-        """Note the levels of `bins`, which `finder` has just seen."""
-        if self._updates % self._look_every == 0:
-            heard = np.square(np.abs(bins), dtype=float).sum(axis=(0, 2)) / len(bins)
-            look = 10 * np.log10(np.maximum([finder.noise, heard], 10 ** (FLOOR_DB / 10)))
-            self._looks = [*self._looks[1 - JUDGED_LOOKS :], look]
-            self._unreported += 1
+    def observe(
+        self, bins: NDArray[np.complex64], finder: Finder, points: Iterable[Floats] = ()
+    ) -> None:
+        """Note the mended `bins` that `finder` has just seen, with tracks at `points`."""
+        look, since = divmod(self._updates, self._look_every)
         self._updates += 1
+        if since:
+            return
+        points = list(points)
+        self._levels.observe(bins)
+        if look % 2:
+            self._misfit.observe(bins, points, self._lost())
+        else:
+            self._copies.observe(bins, points)
+            self._noise = finder.noise
+        self._polarity.observe(bins, points)
 
     def review(self) -> list[str]:
-        """Bring `noise_db` and `bad` up to date, and describe each sensor that has gone bad."""
-        if not self._unreported:
+        """Bring `noise_db` and `bad` up to date, and describe what has gone wrong since."""
+        if self._noise is None:
             return []
-        looks = np.array(self._looks)
-        self.noise_db = tuple(looks[-self._unreported :, 0].mean(axis=0).round(1).tolist())
-        self._unreported = 0
-        faults = self._faults(looks)
-        news = [fault for channel, fault in faults.items() if channel not in self.bad]
-        self.bad = tuple(sorted(faults))
-        if news and self._lost_a_dimension():
+        noise_db = 10 * np.log10(np.maximum(self._noise, 10 ** (FLOOR_DB / 10)), dtype=float)
+        self.noise_db = tuple(noise_db.round(1).tolist())
+        channels, before, found = self._layout.channels, self._faults, self._diagnose()
+        self._faults = {sensor: fault for sensor, (fault, _) in found.items()}
+        self.bad = tuple(sorted(channels[sensor] for sensor in found))
+        news = [text for n, (fault, text) in found.items() if before.get(n) != fault]
+        if news and not self._copies.found and self._lost_a_dimension():
             news[-1] += "; the others cannot tell a direction from its mirror image"
+        news += [
+            f"channel {channels[n]} agrees with the others as it is; its sign is no longer turned"
+            for n, fault in before.items()
+            if fault == "inverted" and n not in self._polarity.inverted
+        ]
+        if self._misfit.found and not self._misfit_told:
+            self._misfit_told = True
+            news.append(MISFIT)
         return news
 
-    def _lost_a_dimension(self) -> bool:
-        lost = {n for n, channel in enumerate(self._channels) if channel in self.bad}
-        lost -= set(self._polarity.inverted)
-        left = [position for n, position in enumerate(self._positions) if n not in lost]
-        return not left or dimensions_of(left) < dimensions_of(self._positions)
+    def _diagnose(self) -> dict[int, tuple[str, str]]:
+        """Each bad sensor's worst fault: in a word, and as a warning."""
+        channels, (noisy, silent) = self._layout.channels, self._levels.judge()
+        found = {}
+        for n in self._polarity.inverted:
+            found[n] = "inverted", f"channel {channels[n]} is inverted; its sign is turned back"
+        for n, excess in noisy.items():
+            found[n] = "noisy", f"channel {channels[n]} is {excess:.0f} dB noisier than the rest"
+        for n, first in self._copies.found.items():
+            found[n] = "copy", COPY.format(channels[n], channels[first])
+        for n in silent:
+            found[n] = "silent", f"channel {channels[n]} is silent or nearly so"
+        return dict(sorted(found.items()))
 
-    def _faults(self, looks: Floats) -> dict[int, str]:
-        inverted = (self._channels[sensor] for sensor in self._polarity.inverted)
-        faults = {c: f"channel {c} is inverted; its sign is turned back" for c in inverted}
-        if len(looks) < FIRST_LOOKS:
-            return faults
-        # The lower middle for noise and the upper for sound: up to half may be bad either way.
-        ranked, count = np.sort(looks), looks.shape[2]
-        typical = np.stack([ranked[:, 0, (count - 1) // 2], ranked[:, 1, count // 2]], axis=1)
-        excess = looks - typical[..., None]
-        margin = CONFIDENCE * np.minimum(excess.std(axis=0), -SILENT_DB) / np.sqrt(len(looks))
-        (noisier, louder), (noise_margin, sound_margin) = excess.mean(axis=0), margin
-        silent = {n for n in range(count) if louder[n] < SILENT_DB - sound_margin[n]}
-        for n, channel in enumerate(self._channels):
-            was_bad = channel in self.bad
-            if n in silent or (was_bad and louder[n] < SILENT_DB + RECOVERY_DB):
-                faults[channel] = f"channel {channel} is silent or nearly so"
-            elif noisier[n] > NOISY_DB + (-RECOVERY_DB if was_bad else noise_margin[n]):
-                faults[channel] = f"channel {channel} is {noisier[n]:.0f} dB noisier than the rest"
-        return faults
+    def _lost(self) -> set[int]:
+        return {sensor for sensor, fault in self._faults.items() if fault != "inverted"}
+
+    def _lost_a_dimension(self) -> bool:
+        positions, lost = self._layout.positions, self._lost()
+        left = [position for n, position in enumerate(positions) if n not in lost]
+        bare = self._layout.response is None  # otherwise the positions are only nominal
+        return bare and (not left or dimensions_of(left) < dimensions_of(positions))
