@@ -38,9 +38,11 @@ POSITION_FORMATS = {
 }
 
 if TYPE_CHECKING:
-    FormatName = PositionFormatName = str
+    FormatName = str
+    PositionFormatName = str
 else:
-    FormatName, PositionFormatName = Literal[tuple(FORMATS)], Literal[tuple(POSITION_FORMATS)]
+    FormatName = Literal[tuple(FORMATS)]
+    PositionFormatName = Literal[tuple(POSITION_FORMATS)]
 
 
 def choice_of(formats: Mapping[str, Format]) -> Any:

@@ -90,7 +90,9 @@ class _Stream:
         self.pulse.note(report)
         fields = report.as_dict()
         if isinstance(report, Spectrum):
-            levels = bytes([round(255 * min(max(gamma, 0), 1)) for gamma in report.gamma])
+            levels = bytes(
+                [int(255 * g + 0.5) if 0 < g < 1 else 255 * (g > 0) for g in report.gamma]
+            )
             fields["gamma"] = base64.b64encode(levels).decode()
         self._reports.append(json.dumps(fields, separators=(",", ":")))
         self._count += 1
