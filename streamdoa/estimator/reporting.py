@@ -21,6 +21,8 @@ def describe(target: Target, directions: Directions) -> Track:
     direction, power = target.motion.direction(), target.last.power
     azimuth, elevation = directions.angles(direction)
     sigma, sigma_elevation = directions.errors(direction, target.motion.variance)
+    if directions.upright:  # its "azimuth" is the angle from its upper end
+        elevation, sigma_elevation = 90 - round(azimuth, DECIMALS), sigma
     return Track(
         id=target.id,
         azimuth=round(azimuth, DECIMALS) % 360,

@@ -10,8 +10,7 @@ from importlib import import_module
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdoa.arrays.directions import Directions
-from streamdoa.arrays.responses import response_of
+from streamdoa.arrays.responses import Response, response_of
 from streamdoa.estimator.finder import Detection, Finder
 from streamdoa.estimator.health.sensors import SensorHealth
 from streamdoa.estimator.reporting import AzimuthProfile, describe, in_sector
@@ -56,12 +55,12 @@ class StreamEstimator:
         wide = len(layout.frequencies) >= WIDE_BINS
         automatic: Method = "sbl-wide" if wide else "sbl-robust"
         self.method = automatic if settings.method == "auto" else settings.method
-        self._finder = _make_finder(self.method, layout, self._directions, settings)
+        self._finder = _make_finder(self.method, layout, self._response, settings)
         #: Spectra, events and audio are worked out only while they are among these.
         self.types = types
         self._group = layout.frames_per_update
         self._tracker = Tracker(layout, settings)
-        self._health = SensorHealth(layout)
+        self._health = SensorHealth(layout, self._response)
         self._pending: NDArray[np.complex64] | None = None  # too few frames for an update
         self._next: int | None = None  # the `sample` that should come next
         self._updated: int | None = None  # the `sample` that followed the last update
@@ -108,6 +107,7 @@ class StreamEstimator:
             method=self.method,
             shape=self._directions.shape,
             upright=bool(self._directions.upright),
+            rate=self._layout.rate,
             speed=self._layout.speed,
             band=(self._layout.frequencies[0], self._layout.frequencies[-1]),
             positions=_turned(self._layout.positions, self._layout.rotation),
@@ -176,8 +176,8 @@ class StreamEstimator:
 
         bins = self._health.mended(bins)
         detections = self._finder.update(bins, self._tracker.forecast(elapsed), hurry=hurry)
-        self._health.observe(bins, self._finder)
         targets = self._tracker.update(self._wanted(detections), elapsed)
+        self._health.observe(bins, self._finder, (np.array(t.motion.direction()) for t in targets))
         tracks = [describe(target, self._directions) for target in targets]
         shown = tuple(track for track in tracks if self._shows(track))
 
@@ -217,6 +217,8 @@ class StreamEstimator:
             if kind not in self.types:
                 self._stages.pop(kind, None)
             elif kind not in self._stages:
+                if kind == "audio":  # its listeners need the rate at once
+                    self._status_due = 0
                 make = getattr(import_module(f"streamdoa.estimator.{package}"), name)
                 self._stages[kind] = make(
                     self._stream, self._layout, self._response, self._settings
@@ -252,16 +254,16 @@ class StreamEstimator:
 
 
 def _make_finder(
-    method: str, layout: Layout, directions: Directions, settings: EstimatorSettings
+    method: str, layout: Layout, response: Response, settings: EstimatorSettings
 ) -> Finder:
     """Imported here, so that a stream loads only its own method's kernels."""
     if method == "sbl-wide":
         from streamdoa.estimator.wideband.finder import WidebandFinder
 
-        return WidebandFinder(layout, directions, settings)
+        return WidebandFinder(layout, response.directions, settings)
     from streamdoa.estimator.narrowband.finder import NarrowbandFinder
 
-    return NarrowbandFinder(layout, directions, settings, method)
+    return NarrowbandFinder(layout, response, settings, method)
 
 
 def _overhead(detection: Detection) -> bool:

@@ -3,7 +3,7 @@
 from streamdoa.messages.audio import Audio
 from streamdoa.messages.base import VERSION, Kind, Report
 from streamdoa.messages.events import Event
-from streamdoa.messages.frames import Frames, Layout, Point
+from streamdoa.messages.frames import Frames, Layout, Point, ResponseSpec
 from streamdoa.messages.positions import Position, Positions, SiteArray
 from streamdoa.messages.reports import End, Spectrum, Status, Track, Tracks
 
@@ -20,6 +20,7 @@ __all__ = [
     "Position",
     "Positions",
     "Report",
+    "ResponseSpec",
     "SiteArray",
     "Spectrum",
     "Status",

@@ -68,6 +68,7 @@ class Status(Report):
     shape: str | None = None  # "line", "flat" or "3d"
     upright: bool = False  # a line that is not level: it gives an elevation and no bearing
     band: tuple[float, float] | None = None  # hertz: the lowest and highest bin in use
+    rate: float | None = None  # samples a second
     speed: float | None = None  # of the waves, m/s
     signature_hz: tuple[float, ...] = ()  # the edges of the bands of `Track.signature`
     audio: bool = False  # whether subscribers can have this stream's audio

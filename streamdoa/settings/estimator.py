@@ -5,21 +5,8 @@ from typing import Literal
 from streamdoa.limits import MAX_SOURCES, MAX_WINDOW
 from streamdoa.settings.audio import BeamSettings
 from streamdoa.settings.base import Settings, setting
-
-Method = Literal[
-    "auto",
-    "sbl-wide",
-    "sbl-robust",
-    "sbl",
-    "sbl2",
-    "sbl2-em",
-    "sbl3",
-    "cbf",
-    "cbf2",
-    "cbf-phase",
-    "music",
-    "bp",
-]
+from streamdoa.settings.methods import METHODS_HELP
+from streamdoa.settings.methods import Method as Method
 
 
 class FilterSettings(Settings):
@@ -38,9 +25,7 @@ class FilterSettings(Settings):
 
 
 class EstimatorSettings(FilterSettings, BeamSettings):
-    method: Method = setting(
-        "auto", "The estimator. auto is sbl-wide, or sbl-robust for a narrow band."
-    )
+    method: Method = setting("auto", METHODS_HELP)
     window: int = setting(32, "Snapshots in the sliding window.", unit="L", ge=1, le=MAX_WINDOW)
     sources: int | None = setting(
         None, "The number of sources. By default it is estimated.", unit="K", ge=1, le=MAX_SOURCES
