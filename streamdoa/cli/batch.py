@@ -20,28 +20,30 @@ def batch(settings: BatchSettings) -> None:
 
     stop = stop_on_signals(PATIENCE, code=1)
 
-    from streamdoa.nodes.batch import plan_jobs, run_jobs
+    from streamdoa.nodes.batch import plan_jobs, run_jobs, write_event_table
 
     jobs, finished, failures = plan_jobs(settings)
-    total = len(jobs) + finished + len(failures)
+    total = len(jobs) + len(finished) + len(failures)
     for failure in failures:
         log.warning("skipped: %s", failure.error)
     if finished:
-        log.info("%d of %d results are up to date", finished, total)
+        log.info("%d of %d results are up to date", len(finished), total)
     with progress_bar("batch", total, "files") as advance:
-        advance(finished + len(failures))
-        for outcome in run_jobs(jobs, settings, stop):
+        advance(len(finished) + len(failures))
+        for job, outcome in run_jobs(jobs, settings, stop):
             for warning in outcome.warnings:
                 log.warning("%s", warning)
             if outcome.error:
                 failures.append(outcome)
                 log.warning("skipped: %s", outcome.error)
             else:
-                finished += 1
-                log.info("[%d/%d] %s", finished + len(failures), total, outcome.recording)
-            advance(finished + len(failures))
-    if finished + len(failures) < total:
-        raise RunError(f"stopped with {finished} of {total} done: run it again to go on")
+                finished.append(job)
+                log.info("[%d/%d] %s", len(finished) + len(failures), total, outcome.recording)
+            advance(len(finished) + len(failures))
+    if len(finished) + len(failures) < total:
+        raise RunError(f"stopped with {len(finished)} of {total} done: run it again to go on")
+    if table := write_event_table(finished):
+        log.info("all events are in %s", table)
     if failures:
         names = [failure.recording.name for failure in failures]
         listed = ", ".join(names[:NAMED] + ["..."] * (len(names) > NAMED))

@@ -1,5 +1,3 @@
-import logging
-
 import numpy as np
 import pytest
 
@@ -7,7 +5,7 @@ from streamdoa.arrays.description import as_toml
 from streamdoa.arrays.geometry import Array
 from streamdoa.arrays.load import load_array
 from streamdoa.arrays.presets import presets
-from streamdoa.arrays.units import doubt_units
+from streamdoa.arrays.units import doubt_about_units
 from streamdoa.errors import InputError
 
 TRIANGLE = [[0.032, 0.001, 0.0], [-0.002, 0.0325, 0.01], [-0.032, 0.0, 0.0]]
@@ -201,9 +199,5 @@ def test_latitude_and_longitude_become_east_and_north(load):
         (60, 1500, 8e3, False),
     ],
 )
-def test_only_a_huge_array_for_audio_looks_like_millimetres(
-    caplog, aperture, speed, highest, warns
-):
-    with caplog.at_level(logging.WARNING):
-        doubt_units(aperture, speed, highest)
-    assert ("millimetres" in caplog.text) == warns
+def test_only_a_huge_array_for_audio_looks_like_millimetres(aperture, speed, highest, warns):
+    assert bool(doubt_about_units(aperture, speed, highest)) == warns

@@ -25,8 +25,8 @@ LOOPBACK = "127.0.0.1"
 
 def run_jobs(
     jobs: Sequence[Job], settings: BatchSettings, stop: threading.Event
-) -> Iterator[Outcome]:
-    """The outcome of each job as it ends, until `stop` is set."""
+) -> Iterator[tuple[Job, Outcome]]:
+    """Each job with its outcome as it ends, until `stop` is set."""
     if not jobs or stop.is_set():
         return
     dask: Any = import_extra("distributed", extra="batch", purpose="batch")
@@ -45,13 +45,14 @@ def run_jobs(
         ended = dask.as_completed(loop=client.loop, with_results=True, raise_errors=False)
         while not stop.is_set():
             for job in islice(waiting, IN_FLIGHT - len(running)):
-                future = client.submit(Job.run, job, pure=False)
+                future = client.submit(type(job).run, job, pure=False)
                 running[future] = job
                 ended.add(future)
             if not running:
                 return
             for future, result in ended.next_batch(block=False):
-                yield _outcome(dask, result, running.pop(future))
+                job = running.pop(future)
+                yield job, _outcome(dask, result, job)
             stop.wait(POLL)
 
 
@@ -109,7 +110,8 @@ def _outcome(dask: Any, result: Any, job: Job) -> Outcome:
     _, error, _ = result
     died = isinstance(error, dask.KilledWorker)
     cause = "each worker that tried it died" if died else str(error) or repr(error)
-    return Outcome(job.recording, RunError(f"{job.recording}: {cause}"))
+    job.results.discard_drafts(job.result)
+    return Outcome(job.title, RunError(f"{job.title}: {cause}"))
 
 
 def _tidy(running: dict[Any, Job]) -> None:

@@ -1,20 +1,28 @@
 """One recording's work, as a worker does it."""
 
+import json
 import logging
 import stat
 import threading
-from dataclasses import asdict, dataclass
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from streamdoa.api.locate import Analysis
 from streamdoa.arrays.geometry import Array
 from streamdoa.errors import InputError, RunError
+from streamdoa.messages import Event, Report
+from streamdoa.nodes.batch.excerpt import Excerpt
 from streamdoa.nodes.batch.results import Receipt, Results
 from streamdoa.producers.recording import open_recording, stream_name
+from streamdoa.producers.recording.formats import companions
 from streamdoa.settings.batch import ResultSettings
-from streamdoa.sinks.output import open_output
+from streamdoa.sinks.output import Output
 
 MAX_WARNINGS = 10  # for one recording
+CLIP_LIST = "events.jsonl"
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,26 +34,49 @@ class Outcome:
 
 @dataclass(frozen=True, slots=True)
 class Job:
-    recording: Path
-    result: str  # its name in `results`
-    array: Array
+    recording: Path  # for a day of a station archive, its first file
+    name: Path  # of its result, without the format's suffix
+    array: Array | None
     settings: ResultSettings
     results: Results
+    codes: str  # a digest of the array's names and epochs, which may be many
+    excerpt: Excerpt | None = None  # if it is a part of a longer stream
+    stream: str = ""  # by default the recording's name
+
+    @property
+    def result(self) -> str:
+        """Its name in `results`."""
+        return f"{self.name}{self.settings.formats[self.settings.format].suffix}"
+
+    @property
+    def clips(self) -> Path | None:
+        return self.settings.audio and self.settings.audio / self.name
+
+    @property
+    def title(self) -> Path:
+        """What messages call it."""
+        return self.name if self.stream else self.recording
+
+    def is_done(self) -> bool:
+        others = [part.path for part in self.excerpt.parts] if self.stream and self.excerpt else []
+        return (
+            self.results.is_current(self.result, self.receipt(), others)
+            and (not self.settings.lists_events or self.results.has_events(self.result))
+            and (self.clips is None or self.clips.is_dir())
+        )
 
     def receipt(self) -> Receipt:
         """Defaults are left out, so that a setting added later does not redo an archive."""
-        try:
-            status = self.recording.stat()
-        except OSError as error:
-            raise InputError(f"cannot read {self.recording}: {error.strerror}") from error
-        if not stat.S_ISREG(status.st_mode):
-            raise InputError(f"{self.recording} is not a file: give pipes to `streamdoa locate`")
+        _, size, modified = _fingerprint(self.recording)
+        parts = [part.path for part in self.excerpt.parts] if self.excerpt else []
         return {
             "recording": str(self.recording),
-            "bytes": status.st_size,
-            "modified": status.st_mtime_ns,
-            "array": asdict(self.array),
-            "settings": self.settings.model_dump(exclude_defaults=True),
+            "bytes": size,
+            "modified": modified,
+            "array": self.array and _describe(self.array),
+            "settings": self.settings.model_dump(mode="json", exclude_defaults=True),
+            "codes": self.codes,
+            "others": [_fingerprint(path) for path in [*companions(self.recording), *parts]],
         }
 
     def run(self) -> Outcome:
@@ -55,25 +86,62 @@ class Job:
         try:
             self._write()
         except InputError as error:
-            named = str(self.recording) in str(error)
-            return Outcome(
-                self.recording, error if named else InputError(f"{self.recording}: {error}")
-            )
+            named = str(self.title) in str(error)
+            return Outcome(self.title, error if named else InputError(f"{self.title}: {error}"))
         finally:
             log.removeHandler(collector)
-        return Outcome(self.recording, warnings=tuple(collector.messages))
+        return Outcome(self.title, warnings=tuple(collector.messages))
 
     def _write(self) -> None:
-        files, settings, receipt = [self.recording], self.settings, self.receipt()
-        with open_recording(files, settings) as recording:
-            stream, types = stream_name(files), ("spectrum",) * settings.spectrum
-            analysis = Analysis(recording, self.array, settings, stream, types=types)
-            with (
-                self.results.writing(self.result, receipt) as file,
-                open_output(settings, file, live=False) as sink,
-            ):
-                for report in analysis.reports():
-                    sink.write(report)
+        settings = self.settings.model_copy(update={"audio": self.clips})
+        events: list[Event] | None = [] if settings.lists_events else None
+        with self.results.writing(self.result, self.receipt(), events) as file:
+            output = Output(settings, file, live=False)
+            with self._reports(output.types) as reports:
+                if self.clips:
+                    _discard_clips(self.clips)
+                with output:
+                    for report in reports:
+                        output.write(report)
+                        if events is not None and isinstance(report, Event):
+                            events.append(report)
+
+    @contextmanager
+    def _reports(self, types: Collection[str]) -> Iterator[Iterator[Report]]:
+        settings, stream = self.settings, self.stream or stream_name([self.recording])
+        if self.excerpt:
+            with self.excerpt.open(str(self.title), settings, self.array) as (recording, cut):
+                analysis = Analysis(recording, recording.array, settings, stream, types=types)
+                yield cut.apply(analysis.reports())
+        else:
+            with open_recording([self.recording], settings, None, self.array) as recording:
+                yield Analysis(recording, recording.array, settings, stream, types=types).reports()
+
+
+def _discard_clips(folder: Path) -> None:
+    """Remove the clips that an earlier try listed, and nothing else."""
+    with suppress(FileNotFoundError):
+        for line in (folder / CLIP_LIST).read_text(encoding="utf-8").splitlines():
+            with suppress(ValueError, KeyError, TypeError):
+                (folder / Path(json.loads(line)["file"]).name).unlink(missing_ok=True)
+        (folder / CLIP_LIST).unlink()
+
+
+def _fingerprint(path: Path) -> tuple[str, int, int]:
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{path} is not a file: give pipes to `streamdoa locate`")
+    return path.name, status.st_size, status.st_mtime_ns
+
+
+def _describe(array: Array) -> dict[str, Any]:
+    """What the first receipts held of an array, and what it has besides."""
+    first = {key: getattr(array, key) for key in ("positions", "speed", "channels", "rotation")}
+    later = {"reference": array.reference, "response": array.response and array.response.digest}
+    return first | {key: value for key, value in later.items() if value}
 
 
 class _Warnings(logging.Handler):

@@ -43,7 +43,7 @@ class Aligner:
         self._enough: dict[bytes, bool] = {}
         heard = [trace for trace in self.traces if len(trace)]
         self.rate = _common_rate(heard, reading.name)
-        self.start, self.end = self._extent(index.span)
+        self.start, self.end = self._extent(index.span, index.grid)
         self._dated = all(trace.dated for trace in heard)
         slack = STAMP_STEP / SECOND * all(trace.rounded for trace in heard)
         self._clocks = [Clock(self.rate, self.start, slack) for _ in self.sensors]
@@ -89,7 +89,7 @@ class Aligner:
         ragged = max(trace.ragged for trace in self.traces)
         return max(start for start in starts if start <= ready + ragged)
 
-    def _extent(self, span: tuple[int, int]) -> tuple[int, int]:
+    def _extent(self, span: tuple[int, int], grid: int) -> tuple[int, int]:
         start = self._edge([trace.start for trace in self.traces])
         end = self.last_of([trace.end for trace in self.traces])
         if absent := [trace.code for trace in self.traces if not len(trace)]:
@@ -105,6 +105,7 @@ class Aligner:
                 "choose traces that share a time with --traces"
             )
         early = math.ceil(max(span[0] - start, 0) / SECOND * self.rate)  # whole samples
+        early += -(round(start / SECOND * self.rate) + early) % grid
         return start + round(early / self.rate * SECOND), min(end, span[1])
 
     def _give(self, stop: int) -> Iterator[Block]:

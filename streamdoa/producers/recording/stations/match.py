@@ -101,6 +101,13 @@ def knows(array: Array, codes: Collection[str]) -> bool:
     return sum(any(covers(name, code) for code in codes) for name in array.names) > 1
 
 
+def known_names(array: Array | None, codes: Collection[str]) -> Collection[str]:
+    """The names by which the array picks among these traces; none if it takes them in order."""
+    if isinstance(array, Inventory):
+        return {epoch.code for epoch in array.epochs}
+    return array.names if array is not None and knows(array, codes) else ()
+
+
 def listed(codes: Collection[str]) -> str:
     return ", ".join(list(codes)[:LISTED] + ["..."] * (len(codes) > LISTED))
 
@@ -114,8 +121,7 @@ def _from_names(codes: list[str], array: Array, reading: Reading) -> tuple[Array
     if missing := [name for n, name in enumerate(array.names) if n not in chosen]:
         if array.response is not None:
             raise InputError(f"{reading.name} has no trace for {listed(missing)}")
-        if not reading.settings.traces:
-            reading.warn(f"{reading.name} has no trace for {listed(missing)}: the others go on")
+        log.info("%s has no trace for %s", reading.name, listed(missing))
     positions = tuple(array.positions[n] for n in chosen)
     fitted = replace(
         array, positions=positions, names=tuple(chosen.values()), channels=None, inputs=None

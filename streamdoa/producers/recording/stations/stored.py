@@ -26,6 +26,7 @@ class Span(NamedTuple):
     start: float  # Unix time
     end: float
     codes: tuple[str, ...] = ()  # all the archive's traces, of which this part may lack some
+    grid: int = 1  # it starts on a multiple of this many samples since 1970
 
 
 class Stored(Recording):
@@ -34,6 +35,7 @@ class Stored(Recording):
         self._aligner = aligner = Aligner(traces, index, reading)
         self.name, self.array = reading.name, aligner.array
         self.rate, self.channels = aligner.rate, len(aligner.sensors)
+        self.start = aligner.start
         self.seconds = (aligner.end - aligner.start) / SECOND
 
     def blocks(self) -> Iterator[Block]:
@@ -70,18 +72,19 @@ def index_files(
 @contextmanager
 def open_span(
     files: Sequence[Path], span: Span, name: str, settings: RecordingSettings, array: Array | None
-) -> Iterator[Mended]:
-    """As `open_recording`, for the part of `files` that lies in `span`."""
+) -> Iterator[tuple[Mended, float]]:
+    """As `open_recording`, for the part of `files` that lies in `span`; and when that starts."""
     warnings: list[str] = []
     reading = Reading(name, settings, array, warnings.append)
     with ExitStack() as stack:
         inputs = [stack.enter_context(open_incoming(file)) for file in files]
-        index = Index(span=(round(span.start * SECOND), round(span.end * SECOND)))
+        index = Index(span=(round(span.start * SECOND), round(span.end * SECOND)), grid=span.grid)
         index_files(inputs, reading, stack, index)
         # A sensor that is out all day keeps its channel, so that the others keep theirs.
         absent = {code: Trace(code) for code in span.codes if index.traces}
         index.traces = dict(sorted((absent | index.traces).items()))
-        yield Mended(Stored(index, reading), array, None, warnings)
+        stored = Stored(index, reading)
+        yield Mended(stored, array, None, warnings), stored.start / SECOND
 
 
 def _numbered(channel: int, trace: Trace) -> Iterator[tuple[int, int, Values]]:

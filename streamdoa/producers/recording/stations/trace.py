@@ -97,6 +97,7 @@ class Index:
     traces: dict[str, Trace] = field(default_factory=dict)
     damage: list[str] = field(default_factory=list)  # what is yet to be told
     span: tuple[int, int] = (-(2**63), 2**63)  # records outside it are passed over
+    grid: int = 1  # the stream starts on a multiple of this many samples since 1970
 
     def add(self, record: Record, decoder: Decoder) -> Trace | None:
         if record.end <= self.span[0] or record.start >= self.span[1]:
