@@ -1,4 +1,4 @@
-"""A station archive is one long stream, cut up by sensor and by time. This cuts it by time alone."""
+"""A station archive is one stream, cut up by sensor and by time. This cuts it by time alone."""
 
 import math
 from collections import defaultdict

@@ -30,7 +30,7 @@ class Clock:
     """
 
     def __init__(self, rate: float, origin: int, slack: float) -> None:
-        self._rate, self._origin, self._slack = rate, origin, max(slack * rate, ON_TIME)
+        self._rate, self._origin, self._slack = rate, origin, ON_TIME + slack * rate
         self.done: deque[tuple[int, Values]] = deque()
         self.running = False
         self.due = -math.inf  # the place at which the next record should start
@@ -44,7 +44,7 @@ class Clock:
 
     def add(self, stamp: int, rate: float, values: Values) -> None:
         place = (stamp - self._origin) / SECOND * self._rate + self._shift
-        doubt = max(next(s for s in STAMP_STEPS if stamp % s == 0) / SECOND * self._rate, ON_TIME)
+        doubt = ON_TIME + next(s for s in STAMP_STEPS if stamp % s == 0) / SECOND * self._rate
         if place < self.due - max(0.5, doubt):  # sent twice, in whole or in part
             repeated = round((self.due - place) / self._step)
             place, values = place + repeated * self._step, values[repeated:]

@@ -57,14 +57,14 @@ def choose(codes: Collection[str], reading: Reading) -> list[str]:
 def covers(name: str, code: str) -> bool:
     """Whether a sensor's name is the code of a trace, or some of its parts in order."""
     name, parts = name.upper(), code.upper().split(".")
-    if name.count(".") == 3:
-        return all(own in (ANY, part) for own, part in zip(name.split("."), parts, strict=False))
+    if name.count(".") == 3 == code.count("."):
+        # SAC files often lack the network or the channel, and then perhaps the location too.
+        known = [part or ANY for part in parts]
+        known[2] = known[2] if ANY in (known[0], known[3]) else parts[2]
+        return all(a in (ANY, b) or b == ANY for a, b in zip(name.split("."), known, strict=True))
     rest = iter(parts)
-    return (
-        name in (code.upper(), "".join(parts[1:3]))
-        or name in parts
-        or all(word in rest for word in re.split(r"[._]+", name))
-    )
+    in_order = all(word in rest for word in re.split(r"[._]+", name))
+    return in_order or name in (*parts, "".join(parts[1:3]), code.upper())
 
 
 def match(traces: Mapping[str, Trace], reading: Reading) -> tuple[Array | None, list[Sensor]]:
@@ -175,22 +175,10 @@ def _from_epochs(
 
 
 def _listing(code: str, names: Collection[str]) -> str | None:
-    """The name under which a trace is listed. SAC files may lack parts of their code."""
+    """The name under which a trace is listed."""
     if code in names:
         return code
-    vague = ".".join(part or ANY for part in code.split("."))
-    if exact := next((name for name in names if covers(name, code)), None):
-        return exact
-    parts = vague.upper().split(".")
-    if ANY not in (parts[0], parts[-1]):
-        return None
-    near = [
-        name
-        for name in names
-        if all(
-            ANY in (a, b) or a == b for a, b in zip(name.upper().split("."), parts, strict=False)
-        )
-    ]
+    near = [name for name in names if covers(name, code)]
     return _only(near, code) if near else None
 
 
