@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from streamdoa.producers.recording.stations.trace import SECOND, Values
 
-ON_TIME = 0.01  # samples: a smaller offset is under 2° of phase at any frequency
+ON_TIME = 0.002  # samples: a smaller offset is under 0.4° of phase at any frequency
 TEAR = 1.5  # samples: a record that is later than this follows a gap; less is bridged
 FASTEST_DRIFT = 2e-4  # relative: quartz stays within it, so a larger change is a clock being set
 STAMP_STEPS = (100_000, 1000, 1)  # nanoseconds to which the formats round their stamps

@@ -68,7 +68,7 @@ def test_samples_come_out_as_soon_as_every_sensor_has_sent_them(tmp_path):
 
 def test_a_sensor_that_lags_and_records_out_of_order_lose_nothing(tmp_path):
     parts = in_turn(LONG)
-    late = {n: 4 * 15 for n in range(9, len(parts), 4)} | {50: 30, 203: 17}  # B by 75 s
+    late = dict.fromkeys(range(9, len(parts), 4), 4 * 15) | {50: 30, 203: 17}  # B by 75 s
     order = sorted(range(len(parts)), key=lambda n: n + late.get(n, 0))
     with feeding(tmp_path / "pipe", UNNAMED) as feed:
         feed.send(parts[n] for n in order[:100])
