@@ -6,7 +6,9 @@ least squares with each cell weighted by the inverse of its power, so it is lear
 
 import numpy as np
 from scipy.linalg.lapack import cposv
+from scipy.ndimage import uniform_filter1d
 
+from streamdoa.estimator.audio.hermitian import F32
 from streamdoa.estimator.audio.kernels import C64
 
 BINS = 256  # the lowest, up to 4 kHz: above that, air and walls soon absorb the tail
@@ -17,9 +19,9 @@ MEMORY = 500  # frames: 16 s, as people seldom change places faster
 PRIOR = 30.0  # cells' worth of belief that there is no tail, against overfitting the first words
 LOADING = 1e-3  # of the diagonal, for single precision
 DEEPEST = 1e-3  # of the power before it: a cell that is quieter than this weighs no more
-# A tone is predictable too, and must stay. A room leaves more of a bin's power than the second
-# of these, and a tone less than the first.
-TONE, ROOM = 0.05, 0.2
+STEADY = 0.9  # the correlation of frames a frame apart that marks a tone: predictable, but no tail
+TRUST_BINS = 16  # the bins that judge a prediction together
+TRUST_KEEP = 0.7  # of that judgement, from one block to the next
 
 
 class Dereverberator:
@@ -35,7 +37,7 @@ class Dereverberator:
         self._tails = np.zeros((self._bins, BLOCK, sensors), np.complex64)
         self._moments = np.zeros((self._bins, size, size + sensors), np.complex64)
         self._filters = np.zeros((self._bins, size, sensors), np.complex64)
-        self._powers = np.zeros((2, self._bins))  # with the tail, and without
+        self._record = np.zeros((2, self._bins), np.float32)
         self._trust = np.zeros((self._bins, 1, 1), np.float32)
 
     def clean(self, frames: C64) -> None:
@@ -53,13 +55,24 @@ class Dereverberator:
                 self._frames[:, : self._taps], self._count = self._frames[:, BLOCK:], 0
 
     def _fit(self) -> None:
-        size, keep = self._filters.shape[1], np.float32(np.exp(-BLOCK / MEMORY))
-        heard = _typical(self._frames)
-        left = _typical(self._frames[:, self._taps :] - self._tails)
-        power = left + DEEPEST * heard[:, self._taps - 1 : -1]
-        power[1:-1] = (power[:-2] + power[1:-1] + power[2:]) / 3
-        rows = self._rows / np.sqrt(power + np.float32(1e-30))[..., None]
-        self._moments *= keep
+        block = self._frames[:, self._taps :]
+        left = _power(block - self._trust * self._tails)
+        lagged = np.vecdot(block[:, 2:], block[:, :-2]).sum(axis=1)
+        changing = np.abs(lagged) <= STEADY * _power(block[:, 1:-1]).sum(axis=(1, 2))
+        before = _power(self._frames[:, self._taps - 1 : -1])
+        power = uniform_filter1d(_middle(left + DEEPEST * before), 3, axis=0)
+        self._learn(changing[:, None] / np.sqrt(np.maximum(power, 1e-30)))
+        weights = 1 / np.maximum(uniform_filter1d(left, TRUST_BINS, axis=0), 1e-30)
+        weighted = (self._tails * weights).reshape(self._bins, -1)
+        sums = [np.vecdot(weighted, z.reshape(self._bins, -1)).real for z in (block, self._tails)]
+        self._record = TRUST_KEEP * self._record + changing * np.array(sums)
+        met, predicted = uniform_filter1d(self._record, TRUST_BINS)
+        self._trust[:, 0, 0] = changing * (met / (predicted + 1)).clip(0, 1)
+
+    def _learn(self, scales: F32) -> None:
+        size = self._filters.shape[1]
+        rows = self._rows * scales[..., None]
+        self._moments *= np.float32(np.exp(-BLOCK / MEMORY))
         self._moments += rows[..., :size].conj().mT @ rows
         normal = self._moments[..., :size].copy()
         diagonal = normal.reshape(self._bins, -1)[:, :: size + 1]
@@ -67,15 +80,12 @@ class Dereverberator:
         for f, (matrix, right) in enumerate(zip(normal, self._moments[..., size:], strict=True)):
             _, solution, failed = cposv(matrix, right, lower=True)
             self._filters[f] = 0 if failed else solution
-        after = _typical(
-            self._frames[:, self._taps :]
-            - np.ascontiguousarray(self._rows[..., :size]) @ self._filters
-        )
-        self._powers = keep * self._powers + [heard[:, self._taps :].sum(1), after.sum(1)]
-        share = self._powers[1] / (self._powers[0] + 1e-30)
-        self._trust[:, 0, 0] = np.interp(share, (TONE, ROOM), (0, 1))
 
 
-def _typical(frames: C64) -> np.ndarray:
-    """The power of the middle sensor, which no burst or broken sensor sets."""
-    return np.sort(frames.real**2 + frames.imag**2)[..., frames.shape[-1] // 2]
+def _power(cells: C64) -> F32:
+    return cells.real**2 + cells.imag**2
+
+
+def _middle(power: F32) -> F32:
+    """The middle sensor's, which no burst or broken sensor sets."""
+    return np.sort(power)[..., power.shape[-1] // 2]

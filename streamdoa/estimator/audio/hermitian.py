@@ -64,41 +64,35 @@ def multiply(matrix: F32, x: F32, out: F32) -> None:
 
 
 @inline
-def invert(matrix: F32, column: F32, scaled: F32) -> None:
-    """Invert a positive definite matrix in place, by sweeping each pivot. The vectors are spare."""
-    size = len(matrix)
+def invert(matrix: F32, column: F32) -> None:
+    """Invert a positive definite matrix in place, by sweeping each pivot. `column` is spare.
+
+    A sweep subtracts c cᴴ, where c is the pivot's column over the root of the pivot. With the
+    column cleared and −1 in the pivot's place, the same subtraction leaves the column that is due.
+    """
+    size, _, bins = matrix.shape
     for pivot in range(size):
+        root = matrix[pivot, pivot]
+        for f in range(bins):
+            column[0, pivot, f], column[1, pivot, f] = f32(-1) / np.sqrt(root[f]), 0
         for i in range(size):
             low, high, sign = min(i, pivot), max(i, pivot), f32(np.sign(i - pivot))
-            for f in range(matrix.shape[-1]):
-                column[0, i, f] = matrix[high, low, f]
-                column[1, i, f] = sign * matrix[low, high, f]
-        for f in range(matrix.shape[-1]):
-            scaled[0, pivot, f] = f32(1) / column[0, pivot, f]
-        for i in range(size):
             if i != pivot:
-                for f in range(matrix.shape[-1]):
-                    scaled[0, i, f] = column[0, i, f] * scaled[0, pivot, f]
-                    scaled[1, i, f] = column[1, i, f] * scaled[0, pivot, f]
-                _eliminate(matrix, i, pivot, column, scaled)
-        for f in range(matrix.shape[-1]):
-            matrix[pivot, pivot, f] = -scaled[0, pivot, f]
-    matrix *= f32(-1)
-
-
-@inline
-def _eliminate(matrix: F32, i: int, pivot: int, column: F32, scaled: F32) -> None:
-    for j in range(i + 1):
-        if j != pivot:
-            for f in range(matrix.shape[-1]):
-                matrix[i, j, f] -= scaled[0, i, f] * column[0, j, f]
-                matrix[i, j, f] -= scaled[1, i, f] * column[1, j, f]
-        if j != pivot and j != i:
-            for f in range(matrix.shape[-1]):
-                matrix[j, i, f] -= scaled[1, i, f] * column[0, j, f]
-                matrix[j, i, f] += scaled[0, i, f] * column[1, j, f]
-    low, high, sign = min(i, pivot), max(i, pivot), f32(np.sign(i - pivot))
-    for f in range(matrix.shape[-1]):
-        matrix[high, low, f] = scaled[0, i, f]
-    for f in range(matrix.shape[-1]):
-        matrix[low, high, f] = sign * scaled[1, i, f]
+                for f in range(bins):
+                    column[0, i, f] = -column[0, pivot, f] * matrix[high, low, f]
+                for f in range(bins):
+                    column[1, i, f] = -column[0, pivot, f] * matrix[low, high, f] * sign
+            for f in range(bins):
+                matrix[high, low, f] = matrix[low, high, f] = 0
+        for i in range(size):
+            for j in range(i):
+                for f in range(bins):
+                    a, b = column[0, i, f], column[1, i, f]
+                    c, d = column[0, j, f], column[1, j, f]
+                    matrix[i, j, f] -= a * c + b * d
+                    matrix[j, i, f] -= b * c - a * d
+            for f in range(bins):
+                matrix[i, i, f] -= column[0, i, f] ** 2 + column[1, i, f] ** 2
+    entries = matrix.reshape(-1)
+    for entry in range(len(entries)):
+        entries[entry] = -entries[entry]

@@ -57,13 +57,12 @@ def separate(
     )
     x, y = np.empty((2, sensors, BAND), f32), np.empty((2, sensors, BAND), f32)
     inverse, yy = np.empty_like(diffuse[0]), np.empty_like(diffuse[0])
-    spare = np.empty_like(x)
     gamma, found, expected = (
         np.empty_like(shares[0]),
         np.empty_like(shares[0]),
         np.empty_like(shares[0]),
     )
-    noise, total = np.empty(sensors, f32), np.empty(BAND, f32)
+    noise, total = np.empty(sensors, f32), np.empty_like(shares[0, 0])
     for band in range(len(diffuse)):
         first = band * BAND
         for k in range(sources):
@@ -78,9 +77,9 @@ def separate(
                 combine(gamma, R, inverse)
                 _add_up(gamma, total)
                 for n in range(sensors):
-                    for f in range(BAND):
+                    for f in range(len(total)):
                         inverse[n, n, f] += noise[n] + f32(tuning.mismatch) * total[f]
-                invert(inverse, y, spare)
+                invert(inverse, y)
                 multiply(inverse, x, y)
                 traces(R, inverse, expected)
                 if iteration < tuning.iterations:
@@ -89,7 +88,7 @@ def separate(
                     _update_powers(found, expected, gamma)
                     _update_noise(yy, inverse, gains[band], noise)
             for k in range(sources + 1):
-                for f in range(BAND):
+                for f in range(len(total)):
                     shares[band, k, f] = gamma[k, f] / total[f]
             _compare_sensors(x, y, inverse, misfit[:, band])
             for k in range(sources):
@@ -101,7 +100,7 @@ def separate(
 def _load(vectors: C64, first: int, x: F32) -> None:
     for n in range(len(vectors)):
         row = vectors[n, first:]
-        for f in range(BAND):
+        for f in range(x.shape[-1]):
             x[0, n, f], x[1, n, f] = row[f].real, row[f].imag
 
 
@@ -110,12 +109,12 @@ def _normalise(x: F32, gains: F32) -> np.float32:
     """Match the sensors and bring the band to unit power. Returns the scale that was taken out."""
     power = 1e-60
     for n in range(len(gains)):
-        for f in range(BAND):
+        for f in range(x.shape[-1]):
             power += float(gains[n] * x[0, n, f]) ** 2 + float(gains[n] * x[1, n, f]) ** 2
     unit = f32(np.sqrt(power / x[0].size))
     for n in range(len(gains)):
         scale = gains[n] / unit
-        for f in range(BAND):
+        for f in range(x.shape[-1]):
             x[0, n, f] *= scale
             x[1, n, f] *= scale
     return unit
@@ -129,7 +128,7 @@ def _guess(
     quietest = DEAF
     for n in range(len(noise)):
         root = f32(0)  # a mean of fourth roots is the level between a voice's harmonics
-        for f in range(BAND):
+        for f in range(len(power)):
             root += np.sqrt(np.sqrt(x[0, n, f] ** 2 + x[1, n, f] ** 2))
         noise[n] = f32(1.5) * (root / f32(BAND)) ** 4 + TINY if gains[n] else DEAF
         quietest = min(quietest, noise[n])
@@ -138,46 +137,50 @@ def _guess(
     for n in range(len(noise)):
         weight = (quietest / noise[n]) ** 2
         weights += weight
-        for f in range(BAND):
+        for f in range(len(power)):
             power[f] += weight * (x[0, n, f] ** 2 + x[1, n, f] ** 2)
         excess = max(noise[n] - tuning.spread * quietest, 0)
         noise[n] = excess + tuning.least_noise * quietest
     carry, even = f32(tuning.carry), f32((1 - tuning.carry) / len(gamma))
-    for f in range(BAND):
-        level = _around(power, f) / (f32(3) * weights) + TINY
-        for k in range(len(gamma)):
-            gamma[k, f] = level * (even + carry * shares[k, f])
+    _smooth(power)
+    for k in range(len(gamma)):
+        for f in range(len(power)):
+            gamma[k, f] = power[f] / weights * (even + carry * shares[k, f]) + TINY
 
 
 @inline
-def _around(row: F32, f: int) -> np.float32:
-    """A bin with its neighbours, which the window has mixed with it anyway."""
-    return f32(row[max(f - 1, 0)] + row[f] + row[min(f + 1, BAND - 1)])
+def _smooth(row: F32) -> None:
+    """Average each bin with its neighbours, which the window has mixed with it anyway."""
+    before = row[0]
+    for f in range(len(row)):
+        before, row[f] = row[f], (before + row[f] + row[min(f + 1, len(row) - 1)]) / f32(3)
 
 
 @inline
 def _add_up(gamma: F32, total: F32) -> None:
     total.fill(0)
     for k in range(len(gamma)):
-        for f in range(BAND):
+        for f in range(len(total)):
             total[f] += gamma[k, f]
 
 
 @inline
 def _update_powers(found: F32, expected: F32, gamma: F32) -> None:
     for k in range(len(gamma)):
-        for f in range(BAND):
+        for f in range(gamma.shape[-1]):
             found[k, f] = max(found[k, f] * gamma[k, f], TINY)
             expected[k, f] = max(expected[k, f] * gamma[k, f], TINY)
-        for f in range(BAND):
-            gamma[k, f] = gamma[k, f] * _around(found[k], f) / _around(expected[k], f) + TINY
+        _smooth(found[k])
+        _smooth(expected[k])
+        for f in range(gamma.shape[-1]):
+            gamma[k, f] = gamma[k, f] * (found[k, f] / expected[k, f]) + TINY
 
 
 @inline
 def _update_noise(yy: F32, inverse: F32, gains: F32, noise: F32) -> None:
     for n in range(len(noise)):
         found = expected = TINY
-        for f in range(BAND):
+        for f in range(yy.shape[-1]):
             found += yy[n, n, f]
             expected += inverse[n, n, f]
         if gains[n]:
@@ -189,7 +192,7 @@ def _compare_sensors(x: F32, y: F32, inverse: F32, misfit: F32) -> None:
     """Regress each sensor's surprise, yₙ / C⁻¹ₙₙ, on what the other sensors predict for it."""
     for n in range(len(inverse)):
         slope = curvature = f32(0)
-        for f in range(BAND):
+        for f in range(x.shape[-1]):
             real = x[0, n, f] - y[0, n, f] / inverse[n, n, f]
             imaginary = x[1, n, f] - y[1, n, f] / inverse[n, n, f]
             slope += real * y[0, n, f] + imaginary * y[1, n, f]
@@ -203,7 +206,7 @@ def _listen(
     a: F32, y: F32, gamma: F32, expected: F32, unit: np.float32, tuning: Tuning, out: C64
 ) -> None:
     """The MVDR beam aᴴy / aᴴC⁻¹a, times its Wiener gain γ aᴴC⁻¹a."""
-    for f in range(BAND):
+    for f in range(len(gamma)):
         real = imaginary = f32(0)
         for n in range(a.shape[1]):
             real += a[0, n, f] * y[0, n, f] + a[1, n, f] * y[1, n, f]
