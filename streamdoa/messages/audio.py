@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
@@ -31,6 +32,7 @@ class Audio(Report):
     utc: float | None
     rate: float  # samples a second
     pcm: bytes  # mono float32, little-endian; full scale is 1
+    azimuth: float | None = None  # degrees: where the beam points
 
     @property
     def samples(self) -> NDArray[np.float32]:
@@ -45,8 +47,11 @@ class Audio(Report):
         return round(self.time * self.rate)
 
 
-def nearest_track(tracks: Iterable[Track], azimuth: float) -> int | None:
-    """The id of the track that a beam toward `azimuth` would hear, if there is one."""
-    apart = ((abs((track.azimuth - azimuth + 180) % 360 - 180), track.id) for track in tracks)
-    degrees, id = min(apart, default=(180.0, None))
-    return id if degrees <= BEAM_DEGREES else None
+def within_beam(azimuth: float | None, toward: float) -> bool:
+    return azimuth is not None and abs(math.remainder(azimuth - toward, 360)) <= BEAM_DEGREES
+
+
+def nearest_track(tracks: Iterable[Track], toward: float) -> int | None:
+    """The id of the track that a beam at this azimuth would hear, if there is one."""
+    near = {t.id: t.azimuth - toward for t in tracks if within_beam(t.azimuth, toward)}
+    return min(near, key=lambda id: abs(math.remainder(near[id], 360)), default=None)

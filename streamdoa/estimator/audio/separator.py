@@ -87,7 +87,7 @@ class Separator:
             samples, tails[track] = self._transform.synthesise(beam, tail)
             first = start - (len(beam) - count) * hop
             samples = samples[max(-first, 0) : int(min(until - first, len(samples)))]
-            reports.append(self._report(track, max(first, 0), samples, update.origin))
+            reports.append(self._report(track, max(first, 0), samples, update))
         self._tails = tails
         self._history.extend(frames)
         return [report for report in reports if report.pcm]
@@ -124,8 +124,9 @@ class Separator:
         live: NDArray[np.bool_] = (update.noise()[-1].sum(axis=-1) < DEAD * power)[self._sensors]
         return live if live.any() else ~live
 
-    def _report(self, track: int, first: int, samples: F32, origin: float | None) -> Audio:
-        time = first / self._rate
+    def _report(self, track: int, first: int, samples: F32, update: Update) -> Audio:
+        time, origin = first / self._rate, update.origin
+        azimuths = {source.track.id: source.track.azimuth for source in update.sources}
         return Audio(
             stream=self._stream,
             track=track,
@@ -133,6 +134,7 @@ class Separator:
             utc=None if origin is None else round(origin + time, 6),
             rate=self._rate,
             pcm=samples.astype("<f4").tobytes(),
+            azimuth=self._toward[0] if self._toward and track == FIXED_BEAM else azimuths[track],
         )
 
 
