@@ -43,8 +43,7 @@ class Pcm:
     def _choose(self, report: Tracks) -> tuple[int | None]:
         if self._toward is None:
             return (self._floor.holder(report),)
-        near = None if self._beam_fixed else nearest_track(report.tracks, self._toward)
-        return (FIXED_BEAM if self._beam_fixed or not report.seq else near,)
+        return (FIXED_BEAM if self._beam_fixed else nearest_track(report.tracks, self._toward),)
 
     def _print(self, pieces: Iterable[bytes]) -> None:
         for piece in pieces:
