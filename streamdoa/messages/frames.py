@@ -63,6 +63,7 @@ class Frames:
     # where the last `samples` ended, or at `sample` after a gap.
     samples: NDArray[np.float32] | None = None
     warnings: tuple[str, ...] = ()  # what the producer found wrong, for the next status
+    absent: tuple[int, ...] = ()  # input channels known to have a gap here; their bins are zero
 
     @property
     def next_sample(self) -> int:

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdoa.arrays.directions import Directions, Floats
+from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.grid import Grid
-from streamdoa.arrays.responses import PlaneWave, Response
+from streamdoa.arrays.responses import Response
 from streamdoa.errors import InputError
 from streamdoa.estimator.finder import Detection, Forecast
 from streamdoa.estimator.narrowband.manifold import WIDEST_BEAM, ArrayManifold
@@ -54,8 +54,6 @@ class NarrowbandFinder:
     def __init__(
         self, layout: Layout, response: Response, settings: EstimatorSettings, method: str
     ) -> None:
-        if isinstance(response, Directions):
-            response = PlaneWave(response, layout.frequencies)
         sensors = response.sensors
         check_spare_sensor(method, settings.sources or 1, sensors)
         self._method, self._response, self._settings = method, response, settings

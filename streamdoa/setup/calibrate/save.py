@@ -16,7 +16,7 @@ from streamdoa.arrays.geometry import Array
 from streamdoa.errors import InputError, RunError, import_extra
 from streamdoa.setup.calibrate.model import Model
 
-HEADING = "# Written by `streamdoa calibrate`. The positions are the drawing's; the response is what counts."
+HEADING = "# Written by `streamdoa calibrate`"
 PASSAGES, FEWEST_TAPS = 8, 64  # an impulse response lasts this many times a wave's passage
 NOMINAL_DISTANCE = 1.5  # metres: SOFA needs one, and the takes do not say
 # What netCDF calls a dimension that has no values of its own.
@@ -28,7 +28,7 @@ def check_writable(out: Path) -> None:
     import_extra("h5py", extra="sofa", purpose="calibrate")
     if not out.parent.is_dir() or not os.access(out.parent, os.W_OK):
         raise InputError(f"cannot write {out}: {out.parent} is no folder that can be written to")
-    if out.is_file() and out.read_bytes().startswith(HEADING[:34].encode()):
+    if out.is_file() and out.read_bytes().startswith(HEADING.encode()):
         return
     for path in (out, out.with_suffix(".sofa")):
         if path.exists():
@@ -62,15 +62,13 @@ def save(out: Path, array: Array, model: Model) -> Path:
 def write_sofa(
     path: Path, units: Floats, positions: Floats, responses: Floats, rate: float
 ) -> None:
-    """The GeneralFIR convention: `responses` (M, R, N) from `units` (M, 3) to `positions` (R, 3)."""
+    """As GeneralFIR: `responses` (M, R, N) from `units` (M, 3) to `positions` (R, 3)."""
     h5py = import_extra("h5py", extra="sofa", purpose="a SOFA file")
     cartesian = {"Type": "cartesian", "Units": "metre"}
     spherical = {"Type": "spherical", "Units": "degree, degree, metre"}
     sources = np.column_stack([*angles_of(units), np.full(len(units), NOMINAL_DISTANCE)])
     variables: dict[str, tuple[str, Any, dict[str, str]]] = {
         "ListenerPosition": ("IC", [[0, 0, 0]], cartesian),
-        "ListenerView": ("IC", [[1, 0, 0]], cartesian),
-        "ListenerUp": ("IC", [[0, 0, 1]], {}),
         "ReceiverPosition": ("RCI", positions[..., None], cartesian),
         "SourcePosition": ("MC", sources, spherical),
         "EmitterPosition": ("ECI", np.zeros((1, 3, 1)), cartesian),
