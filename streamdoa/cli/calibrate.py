@@ -23,14 +23,8 @@ if TYPE_CHECKING:
 POOR = 10.0  # degrees of median error: about how far off a take can be placed by eye
 
 
-class _Command(click.Command):
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """A space keeps a take at a negative azimuth from being read as flags."""
-        return super().parse_args(ctx, [re.sub(r"^(?=-[\d.]+[,=])", " ", arg) for arg in args])
-
-
-@command(CalibrateSettings, arguments=("takes",))
-def _calibrate(settings: CalibrateSettings) -> None:
+@command(CalibrateSettings, arguments=("takes",), common=("array", "out"))
+def calibrate(settings: CalibrateSettings) -> None:
     """Measure how an array really hears, from speech or noise in an ordinary room.
 
     Give --array the drawing, and afterwards the file that --out names.
@@ -41,7 +35,7 @@ def _calibrate(settings: CalibrateSettings) -> None:
 
     from streamdoa.arrays.load import load_array
     from streamdoa.producers.capture.portaudio import Stopped
-    from streamdoa.setup.calibrate.calibration import calibrate
+    from streamdoa.setup.calibrate.calibration import fit_and_test
     from streamdoa.setup.calibrate.save import check_writable, save
     from streamdoa.setup.calibrate.takes import guide_takes, read_takes
 
@@ -51,7 +45,7 @@ def _calibrate(settings: CalibrateSettings) -> None:
     check_writable(settings.out)
     with suppress(Stopped, InterruptedError):
         layout, takes = (read_takes if settings.takes else guide_takes)(array, settings, stop)
-        model, outcomes = calibrate(layout, takes, stop)
+        model, outcomes = fit_and_test(layout, takes, stop)
     if stop.is_set():
         raise RunError("stopped before the calibration was complete")
     sofa = save(settings.out, array, model)
@@ -61,13 +55,13 @@ def _calibrate(settings: CalibrateSettings) -> None:
     click.echo(f"Wrote {settings.out} and {sofa}. Use them with --array {settings.out}")
 
 
-calibrate = _Command(
-    "calibrate",
-    callback=_calibrate.callback,
-    params=_calibrate.params,
-    help=_calibrate.help,
-    short_help=_calibrate.short_help,
-)
+def _parse_args(ctx: click.Context, args: list[str]) -> list[str]:
+    """A space keeps a take at a negative azimuth from being read as flags."""
+    spaced = [re.sub(r"^(?=-[\d.]+[,=])", " ", arg) for arg in args]
+    return type(calibrate).parse_args(calibrate, ctx, spaced)
+
+
+calibrate.parse_args = _parse_args  # type: ignore[method-assign]
 
 
 def _table(outcomes: list[Outcome]) -> str:

@@ -36,7 +36,7 @@ class Outcome(NamedTuple):
         return math.inf if heard is None else abs(math.remainder(heard - self.take.azimuth, 360))
 
 
-def calibrate(
+def fit_and_test(
     layout: Layout, takes: Sequence[Take], stop: threading.Event | None = None
 ) -> tuple[Model, list[Outcome]]:
     """`layout` is that of the takes' bins, with the response that the array has so far, if any."""
