@@ -25,6 +25,7 @@ def arrays(settings: ArraysSettings) -> None:
 
 
 def _listing() -> str:
+    from streamdoa.arrays.geometry import AMBISONIC
     from streamdoa.arrays.presets import presets
     from streamdoa.arrays.shapes import SHAPES
 
@@ -34,7 +35,7 @@ def _listing() -> str:
         across = f"{array.aperture * 1000:.0f} mm"
         rows.append((preset.name, str(len(array.positions)), across, preset.title))
     return (
-        f"{columns(rows)}\n\n{columns(list(SHAPES.values()))}\n\n"
+        f"{columns(rows)}\n\n{columns([*SHAPES.values(), *AMBISONIC.items()])}\n\n"
         "Sizes are in metres, as in ring:8:0.05. The presets were not checked on hardware.\n"
         "`streamdoa arrays NAME` draws one, and names its source and its doubts."
     )
@@ -44,12 +45,16 @@ def _portrait(name: str) -> str:
     from streamdoa.arrays.description import as_toml
     from streamdoa.arrays.directions import Directions
     from streamdoa.arrays.drawing import draw
+    from streamdoa.arrays.geometry import AMBISONIC
     from streamdoa.arrays.load import load_array
     from streamdoa.arrays.presets import find_preset
     from streamdoa.arrays.units import UNITS_REMEDY, looks_like_millimetres
     from streamdoa.text import printable
 
     array, preset = load_array(name), find_preset(name)
+    if array.response is not None and array.ambisonic:
+        told = f"{AMBISONIC[array.response.kind]}. The input's 4, 9 or 16 channels give its order."
+        return f"{textwrap.fill(told, WIDTH)}\n\nAs an array file:\n\n{as_toml(array)}"
     directions = Directions(array.positions, array.speed, array.rotation)
     hears = {
         "line": "It hears only the angle from its axis, and cannot tell front from back.",
@@ -59,6 +64,13 @@ def _portrait(name: str) -> str:
     title = preset.title if preset else printable(name)
     size = f"{len(array.positions)} sensors, {array.aperture:.3g} m across"
     notes = [hears[directions.shape]]
+    if array.response is not None:
+        low, high = array.band
+        notes = [f"It hears as its response was measured, from {low:.0f} to {high:.0f} Hz."]
+    elif directions.upright:
+        notes = ["It is a line that is not level, so it gives an elevation and no bearing."]
+    if len(epochs := getattr(array, "epochs", ())) > len(array.positions):
+        notes.append(f"These are the latest of {len(epochs)} epochs. A recording picks its own.")
     if preset:
         rate = f" at {preset.rate} Hz" if preset.rate else ""
         notes += [
@@ -70,4 +82,5 @@ def _portrait(name: str) -> str:
     elif looks_like_millimetres(array.aperture, array.speed):
         notes.append(f"That size suits infrasound. If these are millimetres, {UNITS_REMEDY}.")
     told = "\n".join(textwrap.fill(note, WIDTH) for note in notes)
-    return f"{title}: {size}\n\n{draw(array)}\n\n{told}\n\nAs an array file:\n\n{as_toml(array)}"
+    saved = as_toml(array, name if name.lower().endswith(".sofa") else "")
+    return f"{title}: {size}\n\n{draw(array)}\n\n{told}\n\nAs an array file:\n\n{saved}"

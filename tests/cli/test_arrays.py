@@ -17,7 +17,7 @@ def place(text, label):
 
 def test_the_list_has_every_preset_and_shape():
     text = shown()
-    assert all(name in text for name in [*presets(), "ring:N:RADIUS", "line:N:SPACING"])
+    assert all(name in text for name in [*presets(), "ring:N:RADIUS", "line:N:SPACING", "ambix"])
 
 
 def test_a_preset_is_drawn_with_its_channels_its_zero_and_its_doubts():
@@ -38,3 +38,9 @@ def test_an_upright_array_is_drawn_from_the_front(tmp_path):
 def test_a_drawing_points_out_what_may_be_millimetres():
     assert "millimetres" in shown("ring:4:32")
     assert "millimetres" not in shown("ring:4:0.032")
+
+
+def test_a_vertical_string_and_a_b_format_microphone_say_what_they_hear(tmp_path):
+    (tmp_path / "string.csv").write_text("name,depth\ntop,20\nmiddle,20.5\nbottom,21")
+    assert "an elevation and no bearing" in shown(str(tmp_path / "string.csv"))
+    assert shown("fuma").endswith('response = "fuma"\n')

@@ -1,8 +1,9 @@
 """One reader for each format of array file.
 
 A reader takes an `ArrayFile` (file.py) and returns the keys of a TOML array file, or a finished
-`Array`. To add a format, write its reader and give it a line in `FORMATS`. rows.py cuts text into
-cells for table.py, and inventory.py holds what station tables say of each channel over time.
+`Array`. To add a format, write its reader and give it a line in `FORMATS`. table.py has rows.py cut
+its text into cells, and columns.py read its headings. inventory.py holds what station tables say
+of each channel over time.
 """
 
 import re

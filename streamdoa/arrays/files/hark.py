@@ -48,7 +48,9 @@ def read_hark_zip(file: ArrayFile) -> dict[str, Any]:
             with archive.open(name) as member:
                 data = member.read(MAX_TEXT_BYTES + 1)
     except (zipfile.BadZipFile, zlib.error, OSError, RuntimeError, EOFError) as error:
-        raise InputError(f"cannot unpack it: {error}") from error
+        raise InputError(
+            f"cannot unpack it ({error}); if it is a workbook, save the table as CSV"
+        ) from error
     return read_hark(ArrayFile(file.path, data))
 
 

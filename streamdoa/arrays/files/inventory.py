@@ -1,5 +1,6 @@
 """What a station table says of each channel: where it is and how sensitive, from when to when."""
 
+import logging
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,9 +8,13 @@ from datetime import UTC, datetime
 
 from streamdoa.arrays.description import make_array
 from streamdoa.arrays.geometry import Array
+from streamdoa.arrays.units import WIDEST_ON_EARTH
 from streamdoa.errors import InputError
-from streamdoa.limits import MAX_SENSORS
+from streamdoa.limits import MAX_SENSORS, MIN_SENSORS
 
+log = logging.getLogger(__name__)
+
+METRES_A_DEGREE = 111_200  # of latitude
 ANY = "*"  # a part of a code that the table does not give
 # Ground motion is in nanometres, as in SAC: in metres, its squares would underflow float32.
 NANOMETRES = {"m": 1e9, "cm": 1e7, "mm": 1e6, "um": 1e3, "nm": 1.0}
@@ -33,6 +38,14 @@ class Epoch:
     def place(self) -> tuple[float, float, float]:
         return self.latitude, self.longitude, self.height
 
+    def metres_to(self, other: "Epoch") -> float:
+        """Roughly."""
+        east = math.remainder(self.longitude - other.longitude, 360)
+        degrees = math.hypot(
+            self.latitude - other.latitude, east * math.cos(math.radians(self.latitude))
+        )
+        return math.hypot(METRES_A_DEGREE * degrees, self.height - other.height)
+
 
 @dataclass(frozen=True)
 class Inventory(Array):
@@ -49,13 +62,29 @@ def make_inventory(epochs: Sequence[Epoch]) -> Inventory:
     sensors: dict[tuple[float, float, float], Epoch] = {}
     for epoch in latest.values():
         sensors.setdefault(epoch.place, epoch)
-    if len(sensors) > MAX_SENSORS:
-        raise InputError(
-            f"it lists {len(sensors)} places, and an array has at most {MAX_SENSORS} sensors: "
-            "ask the data centre for the array's stations alone"
-        )
-    array = array_of(list(sensors.values()))
+    array = array_of(_together(list(sensors.values())))
     return Inventory(array.positions, names=array.names, epochs=tuple(epochs))
+
+
+def _together(sensors: list[Epoch]) -> list[Epoch]:
+    """All of them; or, from a network too wide or large to be one array, its first cluster."""
+    if len(sensors) < MIN_SENSORS:
+        raise InputError(f"it lists only one place, {sensors[0].code}, and an array needs several")
+    if len(sensors) <= MAX_SENSORS and all(
+        s.metres_to(sensors[0]) < WIDEST_ON_EARTH for s in sensors
+    ):
+        return sensors
+    for centre in sensors[:MAX_SENSORS]:
+        near = [s for s in sensors if s.metres_to(centre) < WIDEST_ON_EARTH / 2][:MAX_SENSORS]
+        if len(near) >= MIN_SENSORS:
+            log.info(
+                "%d places are listed, of which %d lie round %s",
+                len(sensors),
+                len(near),
+                centre.code,
+            )
+            return near
+    return sensors[:MAX_SENSORS]  # to be refused as too wide
 
 
 def array_of(sensors: Sequence[Epoch]) -> Array:

@@ -1,6 +1,7 @@
 """Text as rows of cells, however a spreadsheet or a person separated them."""
 
 import csv
+import math
 import re
 from typing import NamedTuple
 
@@ -26,7 +27,9 @@ class Row(NamedTuple):
     def number(self, position: int, name: str) -> float:
         if not NUMBER.fullmatch(cell := self.cell(position)):
             raise InputError(f"line {self.line}: {name} must be a plain number, not {cell!r}")
-        return float(cell.replace(",", "."))
+        if not math.isfinite(value := float(cell.replace(",", "."))):
+            raise InputError(f"line {self.line}: {name} is too large, at {cell}")
+        return value
 
 
 def split_rows(text: str) -> list[Row]:

@@ -31,12 +31,12 @@ def read_stationxml(file: ArrayFile) -> Inventory:
 
 def _station(network: str, station: Element) -> list[Epoch]:
     name = station.get("code", "")
-    ground = _epoch(station, join_code(network, name, ANY, ANY))
+    ground = _epoch(station, join_code(network, name, ANY, ANY), station)
     rows = [(ground, 0.0)]
-    for channel in station.iterfind("channel"):
-        code = join_code(network, name, channel.get("locationcode", ""), channel.get("code", ANY))
+    for channel in station.iterfind("channel[@code]"):
+        code = join_code(network, name, channel.get("locationcode", ""), channel.attrib["code"])
         epoch = with_response(
-            _epoch(channel, code),
+            _epoch(channel, code, station),
             _number(channel, "response/instrumentsensitivity/value", code),
             channel.findtext("response/instrumentsensitivity/inputunits/name", ""),
             _number(channel, "dip", code),
@@ -46,13 +46,15 @@ def _station(network: str, station: Element) -> list[Epoch]:
     return sink_to_depth(rows)[1:] or [ground]
 
 
-def _epoch(element: Element, code: str) -> Epoch:
-    latitude, longitude = _number(element, "latitude", code), _number(element, "longitude", code)
+def _epoch(element: Element, code: str, station: Element) -> Epoch:
+    """A channel that does not say where it is lies at its station."""
+    placed = station if element.find("latitude") is None else element
+    latitude, longitude = _number(placed, "latitude", code), _number(placed, "longitude", code)
     if latitude is None or longitude is None:
         raise InputError(f"{code} has no latitude or no longitude")
     start = read_time(element.get("startdate"), -math.inf)
     end = read_time(element.get("enddate"), math.inf)
-    return Epoch(code, latitude, longitude, _number(element, "elevation", code) or 0.0, start, end)
+    return Epoch(code, latitude, longitude, _number(placed, "elevation", code) or 0.0, start, end)
 
 
 def _number(element: Element, path: str, code: str) -> float | None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdoa.arrays.files.inventory import ANY, Epoch, Inventory, array_of
+from streamdoa.arrays.files.inventory import ANY, METRES_A_DEGREE, Epoch, Inventory, array_of
 from streamdoa.arrays.geometry import Array
 from streamdoa.errors import InputError
 from streamdoa.producers.recording.reader import Reading
@@ -20,7 +20,6 @@ log = logging.getLogger(__name__)
 
 LISTED = 12  # codes in a message
 MOVED = 0.01  # of the aperture: a position that is off by this turns a bearing by under 1°
-METRES_A_DEGREE = 111_200  # of latitude
 VELOCITY = str.maketrans("LP", "HH")  # instrument letters of seismometers, all alike in phase
 
 
@@ -183,22 +182,13 @@ def _listing(code: str, names: Collection[str]) -> str | None:
 
 
 def _gain(epoch: Epoch, main: Epoch, scaled: bool, array: Array) -> float:
-    if epoch.place != main.place and _metres_apart(epoch, main) > MOVED * array.aperture:
+    if epoch.metres_to(main) > MOVED * array.aperture:
         return math.nan
     return (
         epoch.polarity / (epoch.sensitivity or main.sensitivity or 1.0)
         if scaled
         else epoch.polarity
     )
-
-
-def _metres_apart(one: Epoch, other: Epoch) -> float:
-    north, east = (
-        one.latitude - other.latitude,
-        math.remainder(one.longitude - other.longitude, 360),
-    )
-    east *= math.cos(math.radians(one.latitude))
-    return math.hypot(METRES_A_DEGREE * math.hypot(north, east), one.height - other.height)
 
 
 def _doubt_single_precision(array: Array, epochs: Sequence[Epoch], reading: Reading) -> None:

@@ -12,7 +12,7 @@ from streamdoa.errors import InputError, import_extra
 from streamdoa.producers.recording.stations.trace import Index, Record, Values
 
 # A sequence number, a quality, codes and a year in either byte order; or version 3's mark.
-HEADER = re.compile(rb"(?s)[0-9 \0]{6}[DRQM][ \0][ -~\0]{12}(?:[\x07\x08].|.[\x07\x08])|MS\x03")
+HEADER = re.compile(rb"(?s)[0-9 \0]{6}[DRQM][ \0][ -~\0]{5}.{7}(?:[\x07\x08].|.[\x07\x08])|MS\x03")
 HEADER_BYTES = 64  # enough to know a record's length
 # What may lie between records with nothing lost: blank records, padding, SeedLink's own headers.
 FILLER = re.compile(rb"[0-9 \0\r\n]*(?:SL[0-9A-F]{6})?")
@@ -20,6 +20,7 @@ VOLUME = re.compile(rb"[0-9]{6}V[ *]")  # full SEED: pages of text come before t
 MAX_RECORD = 1 << 20  # bytes: version 2 stops at 2**17, and loggers write 512 or 4096
 PIECE = 1 << 20  # bytes read at a time
 TEXT, UNSTATED = 0, -1  # encodings
+BLOCKETTES = 39  # the byte of a version 2 header that counts them
 STAMP_STEP = 100_000  # nanoseconds: version 2's stamps, unless an optional blockette refines them
 
 
@@ -44,6 +45,11 @@ class Scanner:
             header = self._parse(data, at)
             if header is None and more:
                 break
+            if not self.found and _is_bare(header, data[at : at + HEADER_BYTES]):
+                raise InputError(
+                    f"{self._name} has records with no blockette 1000, so they do not say how "
+                    "their samples are packed: read it with ObsPy and write it out again"
+                )
             # A record that was cut short has the next one inside it.
             length = header.reclen if header else 0
             after = data[at + length : at + length + HEADER_BYTES]
@@ -84,11 +90,6 @@ class Scanner:
         rate, count, encoding = header.samprate, header.samplecnt, header.encoding
         if count <= 0 or not 0 < rate < math.inf or encoding == TEXT:
             return None
-        if encoding == UNSTATED and self.found == 1:
-            raise InputError(
-                f"{self._name} has records with no blockette 1000, so they do not say how their "
-                "samples are packed: convert it to miniSEED with its SEED volume, as rdseed does"
-            )
         try:
             code = _code(header.sourceid)
         except UnicodeError:
@@ -143,6 +144,17 @@ def index_miniseed(file: BinaryIO, name: str, index: Index) -> None:
     while data:
         for _ in indexer.feed(data := file.read(PIECE)):
             pass
+
+
+def _is_bare(header: Any, head: bytes) -> bool:
+    if header:
+        return bool(header.encoding == UNSTATED and header.samplecnt)
+    return (
+        header is None
+        and len(head) == HEADER_BYTES
+        and head[0] != ord("M")
+        and not head[BLOCKETTES]
+    )
 
 
 @lru_cache(4096)
