@@ -19,10 +19,10 @@ from streamdoa.nodes.batch.results import Receipt, Results
 from streamdoa.producers.recording import open_recording, stream_name
 from streamdoa.producers.recording.formats import companions
 from streamdoa.settings.batch import ResultSettings
+from streamdoa.sinks.audio.folder import INDEX
 from streamdoa.sinks.output import Output
 
 MAX_WARNINGS = 10  # for one recording
-CLIP_LIST = "events.jsonl"
 
 
 @dataclass(frozen=True, slots=True)
@@ -121,10 +121,10 @@ class Job:
 def _discard_clips(folder: Path) -> None:
     """Remove the clips that an earlier try listed, and nothing else."""
     with suppress(FileNotFoundError):
-        for line in (folder / CLIP_LIST).read_text(encoding="utf-8").splitlines():
+        for line in (folder / INDEX).read_text(encoding="utf-8").splitlines():
             with suppress(ValueError, KeyError, TypeError):
                 (folder / Path(json.loads(line)["file"]).name).unlink(missing_ok=True)
-        (folder / CLIP_LIST).unlink()
+        (folder / INDEX).unlink()
 
 
 def _fingerprint(path: Path) -> tuple[str, int, int]:

@@ -15,7 +15,8 @@ from tests.support import ROOT
 
 V1 = ROOT / "tests/fixtures/v1/arrays"
 CHANNELS = """#Network | Station | Location | Channel | Latitude | Longitude | Elevation | Depth | \
-Azimuth | Dip | SensorDescription | Scale | ScaleFreq | ScaleUnits | SampleRate | StartTime | EndTime
+Azimuth | Dip | SensorDescription | Scale | ScaleFreq | ScaleUnits | SampleRate | \
+StartTime | EndTime
 XX|A|--|BHZ|10.0|20.0|100|0|0|-90|STS-2, 120 s|6E8|1|M/S|20|2001-01-01T00:00:00|2009-01-01T00:00:00
 XX|A|--|BHZ|10.0|20.0|100|0|0|90|STS-2, 120 s|3E8|1|M/S|20|2009-01-01T00:00:00|
 XX|A|--|BHN|10.0|20.0|100|0|182|0|STS-2, 120 s|3E8|1|M/S|20|2009-01-01T00:00:00|
