@@ -13,7 +13,7 @@ PLOTTING = 10.0  # seconds after a signal in which the plot must be saved
 LONG = 30.0  # seconds: a shorter recording is done before a progress bar could be read
 
 
-@command(LocateSettings, arguments=("files",))
+@command(LocateSettings, arguments=("files",), common=("array", "band", "format", "plot", "audio"))
 def locate(settings: LocateSettings) -> None:
     """Track the sources in a recording, as fast as it goes."""
     with suppress(InterruptedError):

@@ -4,13 +4,17 @@ from streamdoa.cli.options import command
 from streamdoa.errors import InputError
 from streamdoa.settings.output import SubscribeSettings
 
-POLL_SECONDS = 0.1  # how soon a signal is noticed when nothing arrives
+POLL_SECONDS = 0.25  # how soon a signal is noticed when nothing arrives
 
 
-@command(SubscribeSettings, arguments=("endpoint",))
+@command(
+    SubscribeSettings,
+    arguments=("endpoint", "also"),
+    common=("format", "stream", "only", "append", "until_end"),
+)
 def subscribe(settings: SubscribeSettings) -> None:
     """Print an estimator's tracks, or pass them on."""
-    from streamdoa.nodes.echo import is_echoed
+    from streamdoa.nodes.lifeline import warnings_are_shown
     from streamdoa.nodes.signals import stop_on_signals
     from streamdoa.sinks.ending import Ending
     from streamdoa.sinks.output import Output
@@ -18,7 +22,7 @@ def subscribe(settings: SubscribeSettings) -> None:
 
     stop = stop_on_signals()
     ending = Ending(settings.stream)
-    output = Output(settings, live=True, warn=not is_echoed())
+    output = Output(settings, live=True, warn=not warnings_are_shown())
     with output, Subscriber(settings, output.types | ending.types) as subscriber:
         while not (stop.is_set() or (settings.until_end and ending.over)):
             if report := subscriber.receive(POLL_SECONDS):

@@ -16,7 +16,7 @@ from streamdoa.wire.subscriber import Subscriber
 
 log = logging.getLogger(__name__)
 
-POLL_SECONDS = 0.1  # how soon `stop` is noticed when nothing arrives
+POLL_SECONDS = 0.25  # how soon `stop` is noticed when nothing arrives
 CLOSE_SECONDS = 0.25  # for answers that are under way
 
 
@@ -26,7 +26,7 @@ async def serve(settings: ViewSettings, stop: threading.Event) -> None:
     logging.getLogger("aiohttp.server").addFilter(_not_a_bad_request)
     app = make_app(history, settings)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=CLOSE_SECONDS)
-    with Subscriber(settings, history.types) as subscriber:
+    with Subscriber(settings, history.types, optional={"audio"}) as subscriber:
         await runner.setup()
         try:
             await _listen(runner, settings)

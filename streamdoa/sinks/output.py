@@ -57,9 +57,6 @@ class Output:
                 sink.write(admitted)
 
 
-open_output = Output
-
-
 def _make_sinks(settings: OutputSettings, file: TextIO, live: bool) -> Iterator[Sink]:
     """The printer comes last, so that no heading is printed before another sink fails to open."""
     if settings.back_azimuth:
