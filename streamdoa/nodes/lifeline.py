@@ -80,5 +80,5 @@ def warnings_are_shown() -> bool:
 
 
 def _compiling() -> bool:
-    jit = sys.modules.get("streamdoa.solvers.kernels.jit")
-    return bool(jit and jit.is_compiling())
+    cache = sys.modules.get("streamdoa.solvers.kernels.jit.cache")
+    return bool(cache and cache.is_compiling())

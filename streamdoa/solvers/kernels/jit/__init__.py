@@ -1,0 +1,88 @@
+"""How kernels are compiled: by numba, on first use, and once for each machine.
+
+Importing numba and loading its own cache take most of a second and 90 MB. So `compiler` hands over
+plain machine code, which `cache` keeps under the `fingerprint` of all that went into it, and which
+`loader` runs with no more of numba than its C runtime.
+"""
+
+import os
+from collections.abc import Callable
+from functools import cached_property, update_wrapper
+from inspect import signature
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Reordering sums is what lets loops use SIMD. NaN and infinity keep their meaning.
+OPTIONS = {
+    "fastmath": {"reassoc", "contract", "arcp", "nsz", "afn"},
+    "error_model": "numpy",
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+}
+_LAYOUT = 0x503  # NumPy's flags for C order, Fortran order, aligned and writeable
+
+
+class Kernel:
+    """A function that runs as machine code, for each set of argument types that it is given."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        update_wrapper(self, function)
+        # numba reads these two of a function that another calls.
+        self.py_func, self.targetoptions = function, OPTIONS | options
+        self.signatures: dict[tuple[Any, ...], Callable[..., Any]] = {}
+        self._count = function.__code__.co_argcount
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        if named or len(arguments) != self._count:
+            bound = signature(self.py_func).bind(*arguments, **named)
+            bound.apply_defaults()
+            arguments = bound.args
+        types = types_of(arguments)
+        return (self.signatures.get(types) or self._prepare(types, arguments))(*arguments)
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        """What numba takes it for, where another kernel calls it."""
+        from streamdoa.solvers.kernels.jit.compiler import callee_type
+
+        return callee_type(self.py_func, self.targetoptions)
+
+    def _prepare(self, types: tuple[Any, ...], arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        from streamdoa.solvers.kernels.jit.cache import machine_code
+
+        if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+            return self.py_func
+        self.signatures[types] = code = machine_code(self, types, arguments)
+        return code
+
+
+def types_of(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    """All about `values` that machine code takes on trust."""
+    return tuple(
+        [
+            (each.dtype, each.ndim, each.flags.num & _LAYOUT)
+            if type(each) is np.ndarray
+            else (type(each), types_of(each))
+            if isinstance(each, tuple)
+            else type(each)
+            for each in values
+        ]
+    )
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` for this processor. It takes arrays, numbers, None and tuples of these."""
+    return cast(Function, Kernel(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile `function` into the kernels that call it."""
+    return cast(Function, Kernel(function, forceinline=True))
+
+
+def stage(function: Function) -> Function:
+    """Like `inline`, for a long function with one caller: it is then optimised once, not twice."""
+    return cast(Function, Kernel(function, inline="always"))

@@ -1,0 +1,143 @@
+"""Machine code on disk: a file for each kernel and set of types, made by one process only."""
+
+import contextlib
+import logging
+import os
+import pickle
+import sys
+import tempfile
+import threading
+import zlib
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from streamdoa.solvers.kernels.jit import Kernel, fingerprint
+from streamdoa.solvers.kernels.jit.loader import MachineCode, load
+
+BESIDE_PACKAGE = Path(__file__).parent / "__pycache__" / "kernels"
+SUFFIX = ".kernel"
+
+log = logging.getLogger(__name__)
+
+_compiling = threading.Lock()
+_loaded: dict[str, Callable[..., Any]] = {}
+
+
+def is_compiling() -> bool:
+    return _compiling.locked()
+
+
+def machine_code(
+    kernel: Kernel, types: tuple[Any, ...], arguments: tuple[Any, ...]
+) -> Callable[..., Any]:
+    """`kernel` for these `arguments`, which are of these `types`."""
+    function = kernel.py_func
+    stem = f"{function.__module__}.{function.__name__}"
+    source = fingerprint.of_source(kernel)
+    name = f"{stem}-{source}-{fingerprint.of_build(types)}{SUFFIX}"
+    if not (found := _loaded.get(name) or _read(name)):
+        folder = writable_folder()
+        with _compiling, _locked(folder / f"{stem}.lock") if folder else contextlib.nullcontext():
+            found = _read(name) or _compile(kernel, arguments, folder and folder / name)
+        if folder == BESIDE_PACKAGE:  # any other may serve several versions
+            _remove(p for p in BESIDE_PACKAGE.glob(f"{stem}-*") if source not in p.name)
+    _loaded[name] = found
+    return found
+
+
+@cache
+def writable_folder() -> Path | None:
+    """Where new kernels go."""
+    for folder in _folders():
+        if _can_write(folder):
+            return folder
+    log.warning("no folder can keep the kernels, so each start compiles them: set NUMBA_CACHE_DIR")
+    return None
+
+
+def _folders() -> Iterator[Path]:
+    """Where kernels may be, the best place first. The first may be read-only, as in an image."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen, "streamdoa")
+        if _can_write(Path(chosen, "streamdoa")):
+            return
+    yield BESIDE_PACKAGE
+    usual = os.path.expanduser("~/Library/Caches" if sys.platform == "darwin" else "~/.cache")
+    home = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME") or usual
+    if os.path.isabs(home):
+        yield Path(home, "streamdoa")
+    if sys.platform != "win32":
+        with contextlib.suppress(OSError):
+            last = Path(tempfile.gettempdir(), f"streamdoa-{os.getuid()}")
+            last.mkdir(mode=0o700, exist_ok=True)
+            # What lies there is run, so it must be ours alone.
+            if (status := last.lstat()).st_uid == os.getuid() and not status.st_mode & 0o077:
+                yield last
+
+
+def _can_write(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "probe.lock").open("wb").close()
+    except OSError:
+        return False
+    return True
+
+
+def _read(name: str) -> Callable[..., Any] | None:
+    for folder in _folders():
+        with contextlib.suppress(OSError, zlib.error):  # its checksum tells a damaged file
+            return load(MachineCode(*pickle.loads(zlib.decompress((folder / name).read_bytes()))))
+    return None
+
+
+def _compile(kernel: Kernel, arguments: tuple[Any, ...], path: Path | None) -> Callable[..., Any]:
+    from streamdoa.solvers.kernels.jit.compiler import compile_for
+
+    by_numba, code = compile_for(kernel, arguments)
+    if code is None or (function := load(code)) is None:
+        log.warning("%s cannot be kept, so each start compiles it", kernel.py_func.__name__)
+        return by_numba
+    if path:
+        try:
+            (partial := path.with_suffix(".partial")).write_bytes(
+                zlib.compress(pickle.dumps((*code,)))
+            )
+            partial.replace(path)
+        except OSError as error:
+            log.warning("cannot keep a compiled kernel: %s", error)
+    return function
+
+
+def _remove(paths: Iterator[Path]) -> None:
+    for path in paths:
+        with contextlib.suppress(OSError):
+            path.unlink()
+
+
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """Wait for any other process that is compiling this. The lock goes with its process."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):  # a file system without locks
+            _lock(stack.enter_context(path.open("ab")).fileno())
+        yield
+
+
+def _lock(descriptor: int) -> None:
+    if sys.platform == "win32":
+        import errno
+        import msvcrt
+
+        while True:
+            try:
+                return msvcrt.locking(descriptor, msvcrt.LK_LOCK, 1)
+            except OSError as error:  # it gives up after ten seconds
+                if error.errno != errno.EDEADLOCK:
+                    raise
+    else:
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_EX)

@@ -1,0 +1,75 @@
+"""The only part that imports numba."""
+
+import gc
+import logging
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+from streamdoa.solvers.kernels.jit import Kernel
+from streamdoa.solvers.kernels.jit.loader import MachineCode
+
+PROGRESS_EVERY = 3.0  # seconds
+
+log = logging.getLogger(__name__)
+
+
+class _Progress:
+    def __init__(self) -> None:
+        self._done = 0
+        self._said = time.monotonic()
+        log.info("compiling kernels for this processor; it takes some seconds, once")
+
+    def start(self, name: str) -> None:
+        if time.monotonic() - self._said > PROGRESS_EVERY:
+            self._said = time.monotonic()
+            log.info("compiling %s (%d done)", name, self._done)
+        self._done += 1
+
+
+_progress: list[_Progress] = []
+
+
+def callee_type(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """Python never calls this copy, so it is spared the code that converts arguments."""
+    return numba.typeof(numba.njit(no_cpython_wrapper=True, **options)(function))
+
+
+def compile_for(
+    kernel: Kernel, arguments: tuple[Any, ...]
+) -> tuple[Callable[..., Any], MachineCode | None]:
+    """The kernel as numba runs it, and as machine code if that can stand alone."""
+    _progress[:] = _progress or [_Progress()]
+    _progress[0].start(name := kernel.py_func.__name__)
+    dispatcher = numba.njit(**kernel.targetoptions)(kernel.py_func)
+    types = tuple(map(numba.typeof, arguments))
+    collecting = gc.isenabled()
+    gc.disable()  # compiling makes many small objects, and collecting them often slows it down
+    try:
+        dispatcher.compile(types)
+    finally:
+        if collecting:
+            gc.enable()
+    try:
+        return dispatcher, _extracted(name, dispatcher.overloads[types])
+    except AttributeError:  # a numba that is laid out otherwise
+        return dispatcher, None
+
+
+def _extracted(name: str, result: Any) -> MachineCode | None:
+    if result.library.has_dynamic_globals:  # it holds addresses of this process
+        return None
+    module = result.library._final_module
+    declared = [
+        each for each in (*module.functions, *module.global_variables) if each.is_declaration
+    ]
+    return MachineCode(
+        name,
+        result.library._get_compiled_object(),
+        result.fndesc.llvm_cpython_wrapper_name,
+        result.fndesc.env_name,
+        list(result.environment.consts),
+        [each.name for each in declared if not each.name.startswith("llvm.")],
+    )
