@@ -11,13 +11,15 @@ import math
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 from streamdoa.estimator.warm_up import warm_up
 from streamdoa.messages import Frames, Report, Status
 from streamdoa.nodes.estimate.backlog import HURRY_FOR, HURRY_LAG, SKIP_LAG
 from streamdoa.nodes.estimate.estimators import Estimators
 from streamdoa.nodes.estimate.jobs import Job
+from streamdoa.nodes.page import serving_page
 from streamdoa.settings.link import free_endpoints
 from streamdoa.settings.nodes import LaunchSettings
 from streamdoa.sinks.output import Output
@@ -27,7 +29,6 @@ from streamdoa.wire.sockets import Warner
 
 STATUS_EVERY = 1.0  # seconds
 ATTEND_EVERY = 0.25  # seconds between looks for new subscribers
-PAGE_WAIT = 5.0  # seconds for the page to subscribe, so that it misses no start
 MOST_UNWRITTEN = 50_000  # updates, nearly an hour's, that wait for a sink that is stuck
 WAITED = 0.25  # of frames' own duration: a source that takes this long had no backlog
 
@@ -45,7 +46,7 @@ class Listener:
         self.needs_samples = "audio" in self._output.types or (page_plays and settings.view)
         # A sink's audio stays in this process, unless there is a page to play it.
         self._private = frozenset(() if self.needs_samples and settings.view else ["audio"])
-        self._written: queue.SimpleQueue[list[Report] | BaseException | None] = queue.SimpleQueue()
+        self._written: queue.SimpleQueue[list[Report] | None] = queue.SimpleQueue()
         self._publishing = threading.Lock()
         self._attend_at = 0.0
         self._warn = Warner()
@@ -56,44 +57,16 @@ class Listener:
         with contextlib.ExitStack() as stack:
             self._publisher = stack.enter_context(Publisher(endpoint))
             log.info("subscribe at %s", endpoint)
-            if self._settings.view:
-                stack.enter_context(self._thread(lambda: self._serve_page(endpoint, stop), stop))
             warm_up(self._settings.method, self._output.types)
-            self._wait_for_page(stop)
+            if self._settings.view:
+                back = self._settings.back_azimuth
+                stack.enter_context(serving_page(self._publisher, endpoint, back, stop))
             stack.enter_context(self._output)
-            stack.enter_context(self._thread(lambda: self._track(frames, stop), stop))
+            tracking = stack.enter_context(ThreadPoolExecutor(1)).submit(self._track, frames, stop)
+            tracking.add_done_callback(lambda _: self._written.put(None))
+            stack.callback(stop.set)
             self._write()
-
-    @contextlib.contextmanager
-    def _thread(self, work: Callable[[], None], stop: threading.Event) -> Iterator[None]:
-        def guarded() -> None:
-            try:
-                work()
-            except BaseException as error:
-                self._written.put(error)
-
-        thread = threading.Thread(target=guarded, daemon=True)
-        thread.start()
-        try:
-            yield
-        finally:
-            stop.set()
-            thread.join()
-
-    def _serve_page(self, endpoint: str, stop: threading.Event) -> None:
-        import asyncio
-
-        from streamdoa.nodes.view import serve
-        from streamdoa.settings.view import ViewSettings
-
-        back = self._settings.back_azimuth
-        asyncio.run(serve(ViewSettings(endpoint=endpoint, port=0, back_azimuth=back), stop))
-
-    def _wait_for_page(self, stop: threading.Event) -> None:
-        deadline = time.monotonic() + PAGE_WAIT * self._settings.view
-        while not (self._publisher or stop.is_set()) and time.monotonic() < deadline:
-            self._publisher.reports.poll(round(1000 * ATTEND_EVERY))
-            self._publisher.attend()
+            tracking.result()
 
     def _write(self) -> None:
         status_due = time.monotonic()
@@ -106,8 +79,6 @@ class Listener:
             with contextlib.suppress(queue.Empty):
                 if (reports := self._written.get(timeout=status_due - now)) is None:
                     return
-                if isinstance(reports, BaseException):
-                    raise reports
                 for report in reports:
                     self._output.write(report)
 
@@ -126,7 +97,6 @@ class Listener:
             if stop.is_set():
                 break
         self._deliver(estimators.do(Job(self._stream, end="finished")))
-        self._written.put(None)
 
     def _deliver(self, reports: list[Report]) -> None:
         self._publish(reports)

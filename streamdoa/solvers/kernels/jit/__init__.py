@@ -7,7 +7,7 @@ plain machine code, which `cache` keeps under the `fingerprint` of all that went
 
 import os
 from collections.abc import Callable
-from functools import cached_property, update_wrapper
+from functools import update_wrapper
 from inspect import signature
 from typing import Any, TypeVar, cast
 
@@ -43,12 +43,12 @@ class Kernel:
         types = types_of(arguments)
         return (self.signatures.get(types) or self._prepare(types, arguments))(*arguments)
 
-    @cached_property
+    @property
     def _numba_type_(self) -> Any:
         """What numba takes it for, where another kernel calls it."""
-        from streamdoa.solvers.kernels.jit.compiler import callee_type
+        from streamdoa.solvers.kernels.jit.compiler import callee
 
-        return callee_type(self.py_func, self.targetoptions)
+        return callee(self)._numba_type_
 
     def _prepare(self, types: tuple[Any, ...], arguments: tuple[Any, ...]) -> Callable[..., Any]:
         from streamdoa.solvers.kernels.jit.cache import machine_code

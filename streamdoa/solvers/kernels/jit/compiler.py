@@ -4,6 +4,7 @@ import gc
 import logging
 import time
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numba
@@ -29,20 +30,20 @@ class _Progress:
         self._done += 1
 
 
-_progress: list[_Progress] = []
+_progress = cache(_Progress)
 
 
-def callee_type(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    """Python never calls this copy, so it is spared the code that converts arguments."""
-    return numba.typeof(numba.njit(no_cpython_wrapper=True, **options)(function))
+@cache
+def callee(kernel: Kernel) -> Any:
+    """The copy that other kernels call, which is spared the code that converts arguments."""
+    return numba.njit(no_cpython_wrapper=True, **kernel.targetoptions)(kernel.py_func)
 
 
 def compile_for(
     kernel: Kernel, arguments: tuple[Any, ...]
 ) -> tuple[Callable[..., Any], MachineCode | None]:
     """The kernel as numba runs it, and as machine code if that can stand alone."""
-    _progress[:] = _progress or [_Progress()]
-    _progress[0].start(name := kernel.py_func.__name__)
+    _progress().start(name := kernel.py_func.__name__)
     dispatcher = numba.njit(**kernel.targetoptions)(kernel.py_func)
     types = tuple(map(numba.typeof, arguments))
     collecting = gc.isenabled()

@@ -62,7 +62,7 @@ def load(code: MachineCode) -> Callable[..., Any] | None:
 @ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)
 @cache
 def _unpickle(address: int, size: int, _: int) -> Any:
-    """Machine code holds the classes of its results as pickles. numba's own reader imports numba."""
+    """The code holds the classes of its results as pickles. numba's own reader imports numba."""
     return pickle.loads(ctypes.string_at(address, size))
 
 
