@@ -14,7 +14,7 @@ from streamdoa.text import printable
 # Each is the function of that name in the module of that name.
 GROUPS = {
     "Find sources": ("demo", "listen", "locate", "batch"),
-    "Set up an array": ("devices", "arrays", "check"),
+    "Set up an array": ("devices", "arrays", "check", "calibrate"),
     "Spread the work over processes or machines": (
         "capture",
         "replay",
@@ -23,7 +23,7 @@ GROUPS = {
         "subscribe",
         "view",
     ),
-    "Deploy": ("run", "keys"),
+    "Deploy": ("run", "keys", "compile"),
 }
 COMMANDS = tuple(name for names in GROUPS.values() for name in names)
 

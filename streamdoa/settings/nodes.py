@@ -79,6 +79,12 @@ class DemoSettings(LaunchSettings):
     seconds: float | None = setting(None, "Stop after this long.", unit="S", gt=0)
 
 
+class CompileSettings(EstimatorSettings, FrameSettings, OptionalArraySettings):
+    array: str | None = setting(None, "Only what this array needs.", unit="NAME|FILE")
+    rate: float = setting(16000, "Its samples a second.", unit="HZ", gt=0, le=1e7)
+    audio: bool = setting(False, "With --array or --method: also what separating audio needs.")
+
+
 class RunSettings(Settings):
     config: Path = setting(REQUIRED, "A table of settings for each node.", unit="CONFIG.toml")
 

@@ -65,7 +65,9 @@ class Estimators:
         if (frames := job.frames) is not None:
             run = self._run(job, frames)
             run.audio |= frames.samples is not None
-            run.estimator.types = run.types = job.types if run.audio else job.types - {"audio"}
+            if (types := job.types if run.audio else job.types - {"audio"}) != run.types:
+                warm_up(run.estimator.method, types, like=frames.layout)
+                run.estimator.types = run.types = types
             return run.estimator.push(frames, hurry=job.hurry)
         if job.end and job.stream in self._runs:
             return self._runs[job.stream].estimator.finish(job.end)
@@ -75,7 +77,6 @@ class Estimators:
         identity, run = (job.run, frames.layout), self._runs.get(job.stream)
         if run is None or run.identity != identity:
             estimator = StreamEstimator(job.stream, frames.layout, self._settings)
-            warm_up(estimator.method)  # `auto` may have picked one that is not yet loaded
             run = self._runs[job.stream] = _Run(identity, estimator, run.warnings if run else ())
         return run
 

@@ -1,0 +1,95 @@
+"""The cache of machine code, with kernels of the tests' own."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from streamdoa.solvers.kernels.jit import cache, fingerprint, kernel, types_of
+from tests.support import ROOT
+
+HELPER = """
+from streamdoa.solvers.kernels.jit import inline
+GAIN = 2
+@inline
+def gained(x):
+    return GAIN * x
+"""
+KERNEL = """
+from typing import NamedTuple
+import numpy as np
+from helper import gained
+from streamdoa.solvers.kernels.jit import kernel
+class Pair(NamedTuple):
+    values: np.ndarray
+    count: int
+@kernel
+def scaled(pair):
+    if pair.count < 0:
+        raise ValueError("negative")
+    out = np.empty(pair.count)
+    for n in range(pair.count):
+        out[n] = gained(np.exp(pair.values[n]))
+    return Pair(out, pair.count)
+"""
+USE = """
+import sys, numpy as np
+from ours import Pair, scaled
+result = scaled(Pair(np.zeros(2), 2))
+try:
+    scaled(Pair(np.zeros(2), -1))
+except ValueError as error:
+    print(type(result).__name__, result.values.sum(), error, "numba" in sys.modules)
+"""
+
+
+def test_one_process_compiles_the_rest_need_no_numba_and_a_change_in_any_file_is_noticed(tmp_path):
+    def use(count=1):
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(ROOT)}
+        options = {"cwd": tmp_path, "env": env, "stdout": subprocess.PIPE, "text": True}
+        users = [
+            subprocess.Popen([sys.executable, "-B", "-c", USE], **options) for _ in range(count)
+        ]
+        return sorted(user.communicate()[0].strip() for user in users)
+
+    (tmp_path / "helper.py").write_text(HELPER)
+    (tmp_path / "ours.py").write_text(KERNEL)
+    assert use(2) == ["Pair 4.0 negative False", "Pair 4.0 negative True"]
+    (kept,) = tmp_path.rglob("*.kernel")
+    (tmp_path / "helper.py").write_text(HELPER.replace("GAIN = 2", "GAIN = 3"))
+    assert use() == ["Pair 6.0 negative True"]
+    (tmp_path / "helper.py").write_text(HELPER)
+    kept.write_bytes(kept.read_bytes()[:-9])
+    assert use() == ["Pair 4.0 negative True"]
+
+
+def test_arguments_that_machine_code_would_misread_are_told_apart():
+    plain, frozen = np.zeros((2, 3)), np.zeros((2, 3))
+    frozen.flags.writeable = False
+    values = [plain, frozen, plain.T, plain[:, ::2], plain[0], plain.astype("f4"), (plain,)]
+    values += [plain.astype(">f8"), 1, 1.0, True, np.float32(1), None]
+    assert len({fingerprint.of_build(types_of((value,))) for value in values}) == len(values)
+    assert fingerprint.of_build(types_of((plain[:1],))) == fingerprint.of_build(types_of((plain,)))
+    with pytest.raises(TypeError, match="not list"):
+        kernel(lambda values: values[0])([1.0])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the folders are Linux's")
+def test_a_folder_that_cannot_be_written_gives_way_to_the_next(tmp_path, monkeypatch, caplog):
+    def chosen():
+        return cache.writable_folder.__wrapped__()
+
+    (blocked := tmp_path / "file").touch()  # even root cannot make a folder in it
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(blocked))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    monkeypatch.setattr(cache, "BESIDE_PACKAGE", blocked / "kernels")
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    assert chosen() == tmp_path / "home/streamdoa"
+    monkeypatch.setenv("XDG_CACHE_HOME", str(blocked))
+    last = tmp_path / f"streamdoa-{os.getuid()}"
+    assert chosen() == last
+    last.chmod(0o777)
+    assert chosen() is None
+    assert "each start compiles" in caplog.text
