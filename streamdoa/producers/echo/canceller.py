@@ -56,8 +56,7 @@ class EchoCanceller:
         hop, done = self._hop, 0
         for start in range(self._fed, len(samples) - hop + 1, hop):
             heard, played = (samples[start:][:hop].T[c] for c in (self._sensors, self._reference))
-            found = self._path.subtract(heard, played)
-            masked = self._masker.mask(*((found[0], found[1:]) if found else (heard, None)))
+            masked = self._masker.mask(heard, self._path.subtract(heard, played))
             if start:
                 samples[start - hop : start, self._sensors] = masked.T
             done, self._fed = start, hop

@@ -5,34 +5,52 @@ and barely at all from a cell that a talker fills, so it needs no detector of do
 sensors hear the same reference, and share that uncertainty.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
+from scipy.fft import irfft, rfft
+from scipy.ndimage import uniform_filter1d
 
 F32 = NDArray[np.float32]
 C64 = NDArray[np.complex64]
 
 PARTITIONS = 24  # hops, 0.38 s: the delay of the playback and the tail of a room
-DECAY = 0.75  # of a room's power from one partition to the next, before any is measured
-DRIFT = 1e-4  # of the path's power in each hop: air and people move
-FIRST_HOPS = 24  # of playback, in which all that the sensors hear may be echo
-RECENT = 0.95  # the memory of the test for a path that has changed: 20 hops
-CHANCE = 2.5  # voices are correlated from hop to hop, and agree this much more than noise would
-CONSTRAINED = 4  # partitions are cut back to their own length in turn, one in this many at a time
+DECAY = 0.8  # of a room's power from one partition to the next, before any is measured
+DRIFT = 2e-4  # of the path's power in each hop: air and people move
+LEARNT = 0.35  # the share of a hop that is news: a half for noise, and less for a voice
+EMPHASIS = 0.95  # it learns from differences, or an offset or hum would leak into every bin
+FIRST_HOPS = 12  # of playback, in which all that the sensors hear may be echo
+COUPLING_KEEP = 0.995  # the memory of what is heard over what is played: 3 s
+TREND_KEEP = 0.97  # the memory of the test for a path that has changed: half a second
+CHANCE = 1.7  # voices are correlated from hop to hop, and agree this much more than noise would
+ALARM = 5.0  # the error that the test finds is only what stands over chance: scale it up
+BAND = 32  # bins that are judged together
+TURNS = 4  # partitions are cut back to their own length in turn, one in this many at each hop
 SILENT = 1e-7  # the mean square of a reference that plays nothing: −70 dB
 TINY = np.float32(1e-20)
+
+
+class Cancelled(NamedTuple):
+    samples: F32  # (N, hop), without the echo
+    echo: F32  # the power in each bin of what was taken out
+    missed: F32  # and of what the filter expects to have missed
 
 
 class EchoPath:
     def __init__(self, references: int, sensors: int, hop: int) -> None:
         self._hop, shape = hop, (PARTITIONS, references, hop + 1)
-        self._played = np.zeros((references, 2 * hop), np.float32)
-        self._spectra = np.zeros(shape, np.complex64)  # of the reference, the newest first
+        self._played = np.zeros((references, 2 * hop + 1), np.float32)
+        self._left = np.zeros((sensors, hop + 1), np.float32)
+        # Of the reference and of its differences, the newest first.
+        self._spectra = np.zeros((2, *shape), np.complex64)
         self._filters = np.zeros((sensors, *shape), np.complex64)
         self._unsure = np.zeros(shape, np.float32)  # the variance of each of their entries
         self._near = np.zeros(hop + 1, np.float32)  # the power of all that is not echo
         self._trend = np.zeros_like(self._filters)  # of the gradient
         self._trend_sums = np.zeros((2, *shape), np.float32)  # its weight, and its power by chance
-        self._first = np.zeros(2)  # the sensors' and the reference's energy in the first hops
+        self._energies = np.zeros((2, hop + 1), np.float32)  # heard, and played
+        self._tilt = power(1 - EMPHASIS * np.exp(1j * np.linspace(0, np.pi, hop + 1))).astype("f4")
         self._hops = 0  # of playback
         self._quiet = PARTITIONS  # hops since the last of those
 
@@ -41,67 +59,75 @@ class EchoPath:
         self._played.fill(0)
         self._spectra.fill(0)
 
-    def subtract(self, heard: F32, played: F32) -> tuple[F32, F32, F32] | None:
-        """One hop of `heard` (N, hop) without the echo of `played`, or None if there is none.
-
-        Also gives two powers in each bin of that hop: the echo's, and what may be left of it.
-        """
+    def subtract(self, heard: F32, played: F32) -> Cancelled | None:
+        """One hop of `heard` (N, hop) without the echo of `played`, or None if there is none."""
         hop = self._hop
         self._played = np.concatenate([self._played[:, hop:], played], axis=1)
         self._quiet = 0 if played.var(axis=1).max() > SILENT else self._quiet + 1
         if self._quiet > PARTITIONS:
             return None
-        self._spectra[1:] = self._spectra[:-1]
-        self._spectra[0] = np.fft.rfft(self._played, norm="ortho")
         self._hops += 1
-        if self._hops <= FIRST_HOPS:
-            self._expect(heard, played)
-        echo = (self._filters * self._spectra).sum(axis=(1, 2))
-        left = heard - np.fft.irfft(echo, norm="ortho")[:, hop:]
-        error = np.fft.rfft(np.concatenate([0 * left, left], axis=1), norm="ortho")
-        missed = self._learn(error)
-        return left, power(echo).mean(axis=0), missed
-
-    def _expect(self, heard: F32, played: F32) -> None:
-        """The path is at most as strong as what is heard, over what is played."""
-        before = self._first[0] / (self._first[1] + TINY)
-        self._first += heard.var(axis=1).mean(), played.var(axis=1).sum()
-        coupling = self._first[0] / (self._first[1] + TINY)
-        if before:
-            self._unsure *= np.float32(coupling / before)
-        else:
-            self._unsure[:] = (coupling * DECAY ** np.arange(PARTITIONS))[:, None, None]
-
-    def _learn(self, error: C64) -> F32:
-        played, left = power(self._spectra), power(error).mean(axis=0)
-        missed = (self._unsure * played).sum(axis=(0, 1))
-        self._near += np.float32(0.5) * (left - self._near)
-        # The error fills half of its transform, and so has half of the power.
-        weight = 1 / (missed + 2 * self._near + TINY)
-        gradient = self._spectra.conj() * (error * weight)[:, None, None]
-        self._filters += self._unsure * gradient
-        self._unsure *= 1 - self._unsure * played * weight / 2
-        self._trend *= np.float32(RECENT)
-        self._trend += gradient
-        self._trend_sums[0] = RECENT * self._trend_sums[0] + played * weight / 2
-        self._trend_sums[1] = RECENT**2 * self._trend_sums[1] + played * weight * (left * weight)
-        turn = slice(self._hops % CONSTRAINED, None, CONSTRAINED)
-        taps = np.fft.irfft(self._filters[:, turn], norm="ortho")[..., : self._hop]
-        self._filters[:, turn] = np.fft.rfft(taps, 2 * self._hop, norm="ortho")
-        if not turn.start:
+        self._spectra[:, 1:] = self._spectra[:, :-1]
+        self._spectra[:, 0] = rfft([self._played[:, 1:], _differences(self._played)], norm="ortho")
+        echo = (self._filters * self._spectra[0]).sum(axis=(1, 2))
+        left = heard - irfft(echo, norm="ortho")[:, hop:]
+        self._left = np.concatenate([self._left[:, -1:], left], axis=1)
+        error = rfft(np.concatenate([0 * left, _differences(self._left)], axis=1), norm="ortho")
+        echo_power = power(echo).mean(axis=0)
+        missed = self._learn(error, echo_power * self._tilt)
+        self._constrain(slice(self._hops % TURNS, None, TURNS))
+        if self._hops % TURNS == 0:
             self._doubt()
-        return np.asarray(missed)
+        return Cancelled(left, echo_power, missed / self._tilt)
+
+    def _learn(self, error: C64, echo: F32) -> F32:
+        """The error fills half of its transform, and so has half of the power."""
+        played, left = power(self._spectra[1]), power(error).mean(axis=0)
+        self._bound(2 * left + echo, played[0].sum(axis=0))
+        missed: F32 = (self._unsure * played).sum(axis=(0, 1))
+        self._near = (self._near + left) / 2
+        weight = 1 / (missed + self._near + TINY)
+        gradient = self._spectra[1].conj() * (error * weight)[:, None, None]
+        self._filters += self._unsure * gradient
+        told = played * weight
+        self._unsure *= 1 - LEARNT * self._unsure * told
+        self._trend *= np.float32(TREND_KEEP)
+        self._trend += gradient
+        self._trend_sums[0] = TREND_KEEP * self._trend_sums[0] + told / 2
+        self._trend_sums[1] = TREND_KEEP**2 * self._trend_sums[1] + told * (left * weight)
+        return missed
+
+    def _bound(self, heard: F32, played: F32) -> None:
+        """The path is at most as strong as what is heard, over what is played."""
+        self._energies = COUPLING_KEEP * self._energies + np.array([heard, played])
+        heard, played = _by_band(self._energies)
+        coupling = heard / (played + TINY)
+        if self._hops <= FIRST_HOPS:
+            self._unsure[:] = coupling * DECAY ** np.arange(PARTITIONS)[:, None, None]
+        np.minimum(self._unsure, coupling, out=self._unsure)
+
+    def _constrain(self, partitions: slice) -> None:
+        taps = irfft(self._filters[:, partitions])[..., : self._hop]
+        self._filters[:, partitions] = rfft(taps, 2 * self._hop)
 
     def _doubt(self) -> None:
         """Grow less sure with time, and at once where the gradient keeps pointing one way."""
-        self._unsure += CONSTRAINED * DRIFT * power(self._filters).mean(axis=0)
-        weights, chance = self._trend_sums
-        excess = (power(self._trend).mean(axis=0) - CHANCE * chance) / (chance + TINY)
-        wrong = excess.mean(axis=-1) / ((weights**2 / (chance + TINY)).mean(axis=-1) + TINY)
+        self._unsure += TURNS * DRIFT * power(self._filters).mean(axis=0)
+        weights, chance = self._trend_sums[0], self._trend_sums[1] + TINY
+        excess = _by_band(power(self._trend).mean(axis=0) / chance) - CHANCE
+        wrong = ALARM * excess / (_by_band(weights**2 / chance) + TINY)
         for partition in range(1, PARTITIONS):
             wrong[partition] = np.maximum(wrong[partition], DECAY * wrong[partition - 1])
-        np.maximum(self._unsure, wrong[..., None], out=self._unsure)
+        np.maximum(self._unsure, wrong, out=self._unsure)
 
 
 def power(cells: C64) -> F32:
     return cells.real**2 + cells.imag**2
+
+
+def _differences(samples: F32) -> F32:
+    return samples[:, 1:] - EMPHASIS * samples[:, :-1]
+
+
+def _by_band(cells: F32) -> F32:
+    return np.maximum(uniform_filter1d(cells, BAND), 0)

@@ -6,12 +6,18 @@ no direction. All sensors get the same gain, and so a talker's direction is kept
 """
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
-from streamdoa.producers.echo.path import F32, TINY, power
+from streamdoa.producers.echo.path import F32, TINY, Cancelled, power
 
 MARGIN = 4.0  # a cell must be this much over the expected residual to be kept
-DISTORTION = 3e-3  # of the echo's power, −25 dB: a small loudspeaker's, which no filter predicts
-TAIL = 0.8  # of that from hop to hop, as in a room with a reverberation time of a second
+# The residual is a sum of three powers, each with a weight that is learnt between these limits:
+# what the filter expects to miss, the loudspeaker's distortion, and a tail that outlasts the filter.
+LEAST, FIRST, MOST = np.array([[0.3, 1e-3, 1e-3], [2, 0.01, 0.03], [10, 0.1, 1]], "f4")[..., None]
+DISTORTION_BINS = 32  # over which distortion spreads the echo's power
+DISTORTION_KEEP, TAIL_KEEP = 0.7, 0.975  # from hop to hop: 50 ms and 0.6 s
+STEP = 0.1  # nepers in a hop, at most
+RISE = 0.3  # of that, upwards: a talker only ever adds power, and should count for little
 TALKING = 0.15  # the share of bins that a talker lifts over the residual, and chance does not
 HOLD = 10  # hops for which a talker is then taken to go on
 FLOOR_RISE = 1.01  # in each hop, 2.7 dB a second: too slow to follow a voice
@@ -27,21 +33,22 @@ class Masker:
         self._change = np.zeros((sensors, hop), np.float32)  # to `_last`, from the frame before
         self._level: F32 | None = None
         self._floor = np.full(hop + 1, np.inf, np.float32)
-        self._unpredicted = np.zeros(hop + 1, np.float32)
-        self._missed = np.zeros(hop + 1, np.float32)
+        self._powers = np.zeros((3, hop + 1), np.float32)
+        self._weights = np.tile(FIRST, hop + 1)
         self._talking = 0
         self._random = np.random.default_rng(0)
 
-    def mask(self, samples: F32, powers: tuple[F32, F32] | None) -> F32:
-        """The hop before `samples`, given the power of the echo in them and of what is left."""
+    def mask(self, heard: F32, cancelled: Cancelled | None) -> F32:
+        """The hop before `heard`. With no echo to cancel, it is as it came."""
+        samples = cancelled.samples if cancelled else heard
         frame = np.concatenate([self._last, samples], axis=1) * self._window
         cells = np.fft.rfft(frame, norm="ortho")
         level = 2 * power(cells).mean(axis=0)
         self._follow(level)
         done, self._last, self._change = self._last + self._change, samples, 0 * samples
-        if powers is None:
+        if cancelled is None:
             return done
-        gain = self._gain(_blur(level), *powers)
+        gain = self._gain(_blur(level), self._residual(_blur(level), cancelled))
         noise = self._random.standard_normal((*cells.shape, 2), np.float32).view(np.complex64)
         fill = np.sqrt((1 - gain**2) * np.minimum(self._floor, level) / 4)
         change = np.fft.irfft((gain - 1) * cells + fill * noise[..., 0], norm="ortho")
@@ -54,10 +61,22 @@ class Masker:
         self._level = last + FLOOR_SMOOTHING * (_blur(level) - last)
         self._floor = np.minimum(FLOOR_RISE * self._floor + TINY, self._level)
 
-    def _gain(self, level: F32, echo: F32, missed: F32) -> F32:
-        self._unpredicted = np.maximum(TAIL * self._unpredicted, DISTORTION * _blur(echo))
-        residual = MARGIN * (_blur(missed + self._missed) / 2 + self._unpredicted)
-        self._missed = missed
+    def _residual(self, level: F32, cancelled: Cancelled) -> F32:
+        missed, distortion, tail = self._powers
+        spread = uniform_filter1d(cancelled.echo, DISTORTION_BINS)
+        missed[:] = np.maximum(missed / 2, _blur(cancelled.missed))
+        distortion[:] = np.maximum(DISTORTION_KEEP * distortion, spread)
+        tail += (1 - TAIL_KEEP) * (_blur(cancelled.echo) - tail)
+        parts = self._weights * self._powers
+        residual: F32 = parts.sum(axis=0)
+        expected = residual + 2 * self._floor + TINY
+        steps = parts / expected * (level / expected - 1).clip(max=RISE if self._talking else 2)
+        self._weights *= np.exp(STEP * uniform_filter1d(steps, DISTORTION_BINS))
+        self._weights.clip(LEAST, MOST, out=self._weights)
+        return residual
+
+    def _gain(self, level: F32, residual: F32) -> F32:
+        residual = MARGIN * residual
         talking = np.mean(level > residual + 2 * MARGIN * self._floor) > TALKING
         self._talking = HOLD if talking else max(self._talking - 1, 0)
         kept = level if self._talking else np.minimum(level, 2 * self._floor)
