@@ -42,7 +42,9 @@ def speech(folder: Path, talker: dict, start: float) -> np.ndarray:
 def echo_of(played: np.ndarray, response: Path, case: str) -> np.ndarray:
     if case == "distorted":
         played = np.tanh(played / (4.5 * played.std()))
-    echo = through(np.pad(played, (RATE // 10 * (case == "late"), 0))[: len(played)], response, 0.03)
+    echo = through(
+        np.pad(played, (RATE // 10 * (case == "late"), 0))[: len(played)], response, 0.03
+    )
     if case == "moved":
         echo[6 * RATE :] = 1.41 * echo[6 * RATE - 2 : -2]
     return echo
@@ -73,7 +75,9 @@ def run(array: Path, heard: np.ndarray, played: np.ndarray | None, **settings) -
 
 def share(reports: list, azimuth: float, since: float = 0.0) -> float:
     updates = [r for r in reports if r.type == "tracks" and r.time >= since]
-    near = [[abs((t.azimuth - azimuth + 180) % 360 - 180) <= NEAR for t in r.tracks] for r in updates]
+    near = [
+        [abs((t.azimuth - azimuth + 180) % 360 - 180) <= NEAR for t in r.tracks] for r in updates
+    ]
     return float(np.mean([any(tracks) for tracks in near]))
 
 

@@ -13,7 +13,7 @@ from streamdoa.producers.echo.path import F32, TINY, Cancelled, power
 MARGIN = 4.0  # a cell must be this much over the expected residual to be kept
 # The residual is a sum of three powers, each with a weight that is learnt between these limits:
 # what the filter expects to miss, the loudspeaker's distortion, and a tail that outlasts the filter.
-LEAST, FIRST, MOST = np.array([[0.3, 1e-3, 1e-3], [2, 0.01, 0.03], [10, 0.1, 1]], "f4")[..., None]
+LEAST, FIRST, MOST = np.array([[0.1, 1e-3, 1e-3], [1, 0.01, 0.03], [10, 0.1, 1]], "f4")[..., None]
 DISTORTION_BINS = 32  # over which distortion spreads the echo's power
 DISTORTION_KEEP, TAIL_KEEP = 0.7, 0.975  # from hop to hop: 50 ms and 0.6 s
 STEP = 0.1  # nepers in a hop, at most
