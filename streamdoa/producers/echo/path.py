@@ -28,6 +28,7 @@ ALARM = 5.0  # the error that the test finds is only what stands over chance: sc
 BAND = 32  # bins that are judged together
 TURNS = 4  # partitions are cut back to their own length in turn, one in this many at each hop
 SILENT = 1e-7  # the mean square of a reference that plays nothing: −70 dB
+BROKEN = 10.0  # times the middle sensor's power: a louder one has no say in the powers
 TINY = np.float32(1e-20)
 
 
@@ -73,7 +74,7 @@ class EchoPath:
         left = heard - irfft(echo, norm="ortho")[:, hop:]
         self._left = np.concatenate([self._left[:, -1:], left], axis=1)
         error = rfft(np.concatenate([0 * left, _differences(self._left)], axis=1), norm="ortho")
-        echo_power = power(echo).mean(axis=0)
+        echo_power = typical(power(echo))
         missed = self._learn(error, echo_power * self._tilt)
         self._constrain(slice(self._hops % TURNS, None, TURNS))
         if self._hops % TURNS == 0:
@@ -82,7 +83,7 @@ class EchoPath:
 
     def _learn(self, error: C64, echo: F32) -> F32:
         """The error fills half of its transform, and so has half of the power."""
-        played, left = power(self._spectra[1]), power(error).mean(axis=0)
+        played, left = power(self._spectra[1]), typical(power(error))
         self._bound(2 * left + echo, played[0].sum(axis=0))
         missed: F32 = (self._unsure * played).sum(axis=(0, 1))
         self._near = (self._near + left) / 2
@@ -123,6 +124,13 @@ class EchoPath:
 
 def power(cells: C64) -> F32:
     return cells.real**2 + cells.imag**2
+
+
+def typical(powers: F32) -> F32:
+    """The mean over the sensors, along the first axis, without any that drown the rest."""
+    totals = powers.sum(axis=1)
+    sound = totals <= BROKEN * np.sort(totals)[(len(totals) - 1) // 2]
+    return np.asarray(sound @ powers / np.float32(sound.sum()) if totals.any() else powers[0])
 
 
 def _differences(samples: F32) -> F32:
