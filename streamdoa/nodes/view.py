@@ -11,7 +11,7 @@ from aiohttp.http import HttpProcessingError
 from streamdoa.errors import InputError, RunError
 from streamdoa.settings.view import ViewSettings
 from streamdoa.sinks.page.history import History
-from streamdoa.sinks.page.web import is_loopback, make_app
+from streamdoa.sinks.page.web import is_loopback, make_app, takes_audio
 from streamdoa.wire.subscriber import Subscriber
 
 log = logging.getLogger(__name__)
@@ -21,7 +21,7 @@ CLOSE_SECONDS = 0.25  # for answers that are under way
 
 
 async def serve(settings: ViewSettings, stop: threading.Event) -> None:
-    history = History(audio=settings.audio or is_loopback(settings.host))
+    history = History(audio=takes_audio(settings))
     # aiohttp would print a traceback for each malformed request.
     logging.getLogger("aiohttp.server").addFilter(_not_a_bad_request)
     app = make_app(history, settings)

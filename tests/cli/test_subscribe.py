@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from streamdoa.messages import End, Status
-from tests.sinks.script import publishing, spectrum, started, status, track, tracks
+from tests.sinks.script import publishing, site, spectrum, started, status, track, tracks
 from tests.support import COMMAND, program, wait_until
 
 
@@ -36,6 +36,20 @@ def test_until_end_waits_for_every_stream_that_was_heard_or_listed():
         publisher.send(End(stream="a"), Status(stream="", streams=("b", "c")))
         publisher.send(End(stream="b"), End(stream="c"), tracks(0, stream="d"))
         assert heard(process)[-3:] == ["status ", "end b", "end c"]
+
+
+def test_an_estimator_and_a_fuser_are_followed_together_to_the_end_of_both():
+    with (
+        publishing() as fuser,
+        subscribed(fuser.endpoint, "--until-end", "--format=jsonl") as (estimator, process),
+    ):
+        fuser.await_subscriber(5)
+        fuser.send(*site(0))
+        assert [json.loads(process.stdout.readline())["stream"] for _ in range(2)] == ["site"] * 2
+        estimator.send(tracks(0), Status(stream="", streams=("desk",)), End(stream="desk"))
+        assert [process.stdout.readline() for _ in range(3)][-1].count('"end"') == 1
+        fuser.send(End(stream="site"))
+        assert heard(process) == ["end site"]
 
 
 def test_a_stream_can_be_chosen():

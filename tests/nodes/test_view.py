@@ -7,8 +7,18 @@ from urllib.parse import urlsplit
 import psutil
 import pytest
 
-from streamdoa.sinks.page.web import is_ours
-from tests.sinks.script import page_address, publishing, spectrum, started, tracks, viewing
+from streamdoa.settings.view import ViewSettings
+from streamdoa.sinks.page.web import is_ours, takes_audio
+from tests.sinks.script import (
+    event,
+    page_address,
+    publishing,
+    spectrum,
+    started,
+    tone,
+    tracks,
+    viewing,
+)
 from tests.support import run, wait_until
 
 
@@ -66,17 +76,35 @@ def test_only_the_pages_files_are_served_and_nonsense_leaves_no_traceback(served
     assert "Traceback" not in log.read_text()
 
 
+def test_an_events_sound_is_served_whole_or_in_part_to_this_site_alone(served):
+    publisher, port, _ = served
+    publisher.send(tone("sound"), event(0.0, stream="sound"))
+    path = "/event-1.wav?stream=sound"
+    wait_until(lambda: get(port, path)[0] == 200, what="the sound")
+    assert get(port, path, Range="bytes=8-11") == (206, b"WAVE")
+    assert get(port, path, Range="nonsense") == get(port, path)
+    assert get(port, path, Origin="http://stranger.example")[0] == 403
+    assert get(port, "/event-2.wav?stream=sound")[0] == 404
+
+
+@pytest.mark.parametrize(
+    ("host", "asked", "taken"), [("localhost", 0, 1), ("0.0.0.0", 0, 0), ("0.0.0.0", 1, 1)]
+)
+def test_a_page_that_others_can_reach_has_sound_only_on_request(host, asked, taken):
+    assert takes_audio(ViewSettings(host=host, audio=asked)) == taken
+
+
 def test_a_tab_that_never_reads_slows_nobody(served):
     publisher, port, log = served
 
     def newest():
-        reports = json.loads(get(port, "/news.json")[1])["reports"]
-        return reports and reports[-1]["seq"]
+        reports = json.loads(get(port, "/news.json?stream=desk")[1])["reports"]
+        return reports and reports[-1].get("seq")
 
     publisher.send(*[spectrum(1, {})] * 1000)
     with socket.create_connection(("127.0.0.1", port)) as stuck:
         # Tens of megabytes of answers: far more than the socket holds.
-        stuck.sendall(b"GET /news.json HTTP/1.1\r\nHost: localhost\r\n\r\n" * 100)
+        stuck.sendall(b"GET /news.json?stream=desk HTTP/1.1\r\nHost: localhost\r\n\r\n" * 100)
         stuck.recv(1)
         publisher.send(tracks(2))
         wait_until(lambda: newest() == 2, what="the newest report")

@@ -3,12 +3,13 @@
 import io
 import math
 import re
+import struct
 import subprocess
 from contextlib import contextmanager
 
 import zmq
 
-from streamdoa.messages import Event, Position, Positions, Spectrum, Status, Track, Tracks
+from streamdoa.messages import Audio, Event, Position, Positions, Spectrum, Status, Track, Tracks
 from streamdoa.messages.positions import Bearing, SiteArray
 from streamdoa.settings.output import SubscribeSettings
 from streamdoa.sinks.output import Output
@@ -38,6 +39,12 @@ def event(azimuth, id=1, start=1.0, stream="desk", **fields):
 
 def tracks(seq, *found, stream="desk", utc=None):
     return Tracks(stream=stream, seq=seq, time=(seq + 1) / RATE, utc=utc, tracks=found)
+
+
+def tone(stream="desk", rate=8000):
+    """Two seconds of track 1's audio: a faint tone, of eight samples a cycle."""
+    cycle = struct.pack("<8f", *(0.01 * math.sin(math.pi * n / 4) for n in range(8)))
+    return Audio(stream=stream, track=1, time=0.0, utc=None, rate=rate, pcm=cycle * (rate // 4))
 
 
 def spectrum(seq, peaks, stream="desk", line_from=None):

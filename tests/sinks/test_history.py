@@ -1,11 +1,14 @@
+import io
 import json
 
 import pytest
+import soundfile
 
 from streamdoa.limits import MAX_STREAMS
 from streamdoa.messages import End
+from streamdoa.sinks.page import sounds
 from streamdoa.sinks.page.history import EVENTS, KEPT, History
-from tests.sinks.script import event, site, tracks
+from tests.sinks.script import event, site, tone, tracks
 
 
 def ask(history, *reports, stream="desk", after=""):
@@ -50,6 +53,24 @@ def test_the_latest_events_outlast_the_rest_of_the_past():
     events = [event(0.0, id) for id in range(EVENTS + 1)]
     reports = ask(History(), *events, *map(tracks, range(KEPT - 1)))["reports"]
     assert [r["id"] for r in reports if r["type"] == "event"] == list(range(1, EVENTS + 1))
+
+
+def test_the_oldest_sounds_make_room_and_a_new_run_drops_them_all(monkeypatch):
+    monkeypatch.setattr(sounds, "KEPT_BYTES", 30_000)
+    history = History(audio=True)
+    events = [event(0.0, id, start=id / 2) for id in range(4)]
+    news = ask(history, tracks(32), tone(), *events)
+    assert news["playable"] == [1, 2, 3]
+    assert "audio" not in [report["type"] for report in news["reports"]]
+    ask(history, tracks(0))
+    assert history.sounds.get("desk", 3) is None
+
+
+def test_faint_infrasound_is_played_loud_and_fast_enough_to_hear():
+    history = History(audio=True)
+    ask(history, tracks(32), tone(rate=100), event(0.0))
+    samples, rate = soundfile.read(io.BytesIO(history.sounds.get("desk", 1)))
+    assert (len(samples), rate, samples.max()) == (90, 8000, pytest.approx(0.7, abs=0.001))
 
 
 def test_a_page_opens_on_the_site_if_there_is_one():

@@ -4,7 +4,7 @@ import math
 import subprocess
 from contextlib import ExitStack
 from dataclasses import replace
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -18,6 +18,7 @@ from tests.sinks.script import (
     spectrum,
     started,
     status,
+    tone,
     track,
     tracks,
     upright,
@@ -168,6 +169,19 @@ def test_confidence_kind_range_and_events_show_and_the_page_says_that_audio_is_o
     expect(page.locator("#band")).to_have_text("313–4000 Hz")
     expect(page.locator("#audio")).to_contain_text("audio is off")
     assert page.locator("#events button:visible").count() == 0
+
+
+def test_an_event_plays_where_audio_is_on(page, scripted):
+    publisher, address = scripted
+    publisher.send(tracks(32, track(40.0), stream="a/&b"), status("a/&b", audio=True))
+    publisher.send(tone("a/&b"), event(40.0, 7, stream="a/&b"))
+    page.goto(f"{address}?{urlencode({'stream': 'a/&b'})}")
+    button = page.get_by_label("Play event 7")
+    button.click()
+    wait_until(lambda: page.evaluate("document.getElementById('player').ended"), what="the end")
+    assert page.evaluate("document.getElementById('player').duration") == pytest.approx(0.9)
+    expect(button).to_have_attribute("aria-pressed", "false")
+    expect(page.locator("#audio")).to_be_empty()
 
 
 def test_an_upright_line_stands_up_and_has_no_bearing(page, scripted):

@@ -91,6 +91,11 @@ def _respond_in_part(request: web.Request, wav: bytes) -> web.Response:
     return web.Response(body=wav, status=status, content_type="audio/wav", headers=headers)
 
 
+def takes_audio(settings: ViewSettings) -> bool:
+    """The page has no password, so a room's sound goes beyond this machine only on request."""
+    return settings.audio or is_loopback(settings.host)
+
+
 def is_loopback(host: str) -> bool:
     with suppress(ValueError):
         return ip_address(host).is_loopback

@@ -26,7 +26,7 @@ export function drawEvents(past, playable) {
 
 function audioNote(status) {
   if (!status) return "";
-  if (!status.audio) return "audio is off: the estimator's operator has not turned it on";
+  if (!status.audio) return "audio is off: it needs --audio on the estimator and its producer";
   return TAKES_AUDIO ? "" : "audio is off: this page is open to the network, and view has no --audio";
 }
 
