@@ -59,13 +59,14 @@ def is_heading(row: Row) -> bool:
 
 
 def with_units(heading: Row, body: list[Row]) -> tuple[Row, list[Row]]:
-    """Moves a row of units below the headings up into them."""
+    """Moves a row of units below the headings up into them. It may hold mere dashes."""
     names = [_name_and_unit(cell) for cell in heading.cells]
     coordinates = {
         at for at, (name, _) in enumerate(names) if HEADINGS.get(name, "channel") != "channel"
     }
     units = {at: body[0].cell(at) for at in coordinates} if body else {}
-    if not any(re.search(r"[^\W\d_]|°", unit) for unit in units.values()) or body[0].numeric:
+    named = any(re.search(r"[^\W\d_]|°", unit) for unit in units.values())
+    if not body or body[0].numeric or not (named or not re.search(r"\w", "".join(body[0].cells))):
         return heading, body
     cells = [
         f"{cell} {units[at]}"

@@ -94,7 +94,7 @@ def array_of(sensors: Sequence[Epoch]) -> Array:
 def join_code(network: str, station: str, location: str, channel: str) -> str:
     """Data centres write an empty location as "--", and a spreadsheet turns 01 into 1."""
     location = location.zfill(2) if location.isdigit() else location.strip("-")
-    return ".".join([network, station, location, channel])
+    return ".".join(part.strip(".") for part in (network, station, location, channel))
 
 
 def read_time(text: str | None, default: float) -> float:

@@ -61,6 +61,11 @@ def _channels(numbers: Any, microphones: int, inputs: Any) -> dict[str, Any]:
 
 
 def _find(group: Any, *path: str) -> Any:
+    """A setting, in any letter case. One that went unseen could leave the channels wrong."""
     for name in path:
-        group = group.get(name) if isinstance(group, dict) else None
+        if group is None:
+            break
+        if not isinstance(group, dict):
+            raise InputError(f"{name} must lie in a group, between {{ and }}, not in {group!r}")
+        group = next((value for key, value in group.items() if key.lower() == name.lower()), None)
     return group

@@ -3,12 +3,14 @@
 import csv
 import math
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from streamdoa.errors import InputError
 
 COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|```)\s*")  # but not a cell such as #REF!
 NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
+QUOTED = re.compile(r'(?<![^,;\t|\n])"(?:[^"]|"")*+"(?![^,;\t|\n])')  # a whole cell
 NO_COORDINATES = "no coordinates: give a row of x, y, z for each sensor"
 
 
@@ -35,7 +37,7 @@ class Row(NamedTuple):
 def split_rows(text: str) -> list[Row]:
     """The rows that are not blank, without the empty cells at their ends."""
     text = text.replace("−", "-").replace("\ufeff", "")
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
+    lines = [(n, line) for n, line in _lines(text) if line.strip()]
     # Titles and comments may hold any punctuation, so the last sensor decides.
     data = [line for _, line in lines if re.search(r"\d", line) and not COMMENT.match(line)]
     if not data:
@@ -57,6 +59,14 @@ def split_rows(text: str) -> list[Row]:
         if cells:
             rows.append(Row(number, cells, bool(comment)))
     return rows
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """With their numbers. A line break inside a quoted cell becomes a space."""
+    number = 1
+    for line in QUOTED.sub(lambda cell: cell[0].replace("\n", "\r"), text).split("\n"):
+        yield number, line.replace("\r", " ")
+        number += 1 + line.count("\r")
 
 
 def _delimiter(line: str) -> str:

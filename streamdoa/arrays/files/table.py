@@ -17,6 +17,7 @@ from streamdoa.arrays.files.inventory import (
     with_response,
 )
 from streamdoa.arrays.files.rows import Row, check_decimal_marks, split_rows
+from streamdoa.errors import InputError
 
 # The parts of a seismic code, by their headings.
 CODES = (
@@ -94,14 +95,21 @@ def _epochs(body: list[Row], values: dict[str, list[float]], others: dict[str, i
     """FDSN station text has a row for each epoch of a station or channel."""
     rows = []
     z, depth = (values.get(name, [0.0] * len(body)) for name in ("z", "depth"))
-    for n, (row, code) in enumerate(zip(body, _codes(body, others), strict=True)):
+    codes = _codes(body, others)
+    for n, (row, code) in enumerate(zip(body, codes, strict=True)):
         cells = {name: cell for name, at in others.items() if (cell := row.cell(at))}
         scale, dip, azimuth = (
             row.number(others[name], name) if name in cells else None
             for name in ("scale", "dip", "azimuth")
         )
-        start = read_time(cells.get("starttime"), -math.inf)
-        end = read_time(cells.get("endtime"), math.inf)
+        try:
+            start = read_time(cells.get("starttime"), -math.inf)
+            end = read_time(cells.get("endtime"), math.inf)
+        except InputError as error:
+            # A spreadsheet respells dates, which matters only where they choose between rows.
+            if codes.count(code) > 1:
+                raise InputError(f"line {row.line}: {error}") from None
+            start, end = -math.inf, math.inf
         epoch = Epoch(code, values["latitude"][n], values["longitude"][n], z[n], start, end)
         rows.append(
             (with_response(epoch, scale, cells.get("scaleunits", ""), dip, azimuth), depth[n])

@@ -64,6 +64,7 @@ def test_excels_degree_sign_and_accents(load):
     [
         "name,x,y,z\n,mm,mm,cm\na,32,1,0\nb,-2,32.5,1\nc,-32,0,0",
         "name;x;y;z\n-;[mm];(mm);metres\na;32;1;0\nb;-2;32,5;0,01\nc;-32;0;0",
+        'x,y,z,note\n-,-,-,\n0.032,0.001,0,"two\nlines"\n-0.002,0.0325,0.01,5"\n-0.032,0,0,2"',
         "x (mm),y,z\nmm,mm,mm\n32,1,0\n-2,32.5,10\n-32,0,0",
         "x,y,depth\n0.032,0.001,0\n-0.002,0.0325,-0.01\n-0.032,0,0",
         "x_mm,y_mm,elevation_mm,depth_cm\n32,1,50,5\n-2,32.5,20,1\n-32,0,0,0",
@@ -96,6 +97,11 @@ def test_fdsn_text_gives_each_channels_epochs_and_no_warning(caplog):
     assert not caplog.records
 
 
+def test_dates_that_a_spreadsheet_respelt_do_no_harm_where_they_choose_nothing():
+    text = (V1 / "stations.txt").read_text().replace("2000-01-01T", "01/02/2000 ")
+    assert parse_array(text, ".csv").positions == load_array(V1 / "stations.txt").positions
+
+
 def test_a_whole_network_is_kept_for_a_recording_to_choose_from():
     rows = [f"XX|S{n}|{n // 20 * 5 + n % 20 / 1e3}|0|0|Site|2000-01-01|" for n in range(300)]
     heading = "#Network|Station|Latitude|Longitude|Elevation|SiteName|StartTime|EndTime"
@@ -116,6 +122,7 @@ def test_harks_positions_in_metres_millimetres_angles_or_a_zip(load):
 
 def test_odas_has_spare_inputs_and_padded_numbers():
     array = parse_array(ODAS.replace("(2, 3, 5)", "(02,03,09)").replace("= 6", "= 10"), ".cfg")
+    assert parse_array(ODAS.replace("mapping", "Mapping"), ".cfg").channels == (1, 2, 4)
     assert (array.channels, array.inputs) == ((1, 2, 8), 10)
     assert_allclose(array.positions, TRIANGLE)
 

@@ -8,7 +8,9 @@ import subprocess
 import sys
 import threading
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
+import dask
 import psutil
 import pytest
 
@@ -148,6 +150,28 @@ def test_a_local_cluster_stays_on_loopback_and_ctrl_c_leaves_only_whole_results(
         assert command.wait() == 1
     assert messages == "streamdoa: error: stopped with 3 of 4 done: run it again to go on\n"
     assert sorted(results(archive)) == ["0.txt", "1.txt", "2.txt"]
+    assert not drafts(archive)
+
+
+class Crash:
+    """Ends the worker that looks at it, as a fault in a compiled library would."""
+
+    def stat(self):
+        os._exit(1)
+
+
+def test_a_recording_that_kills_each_worker_is_given_up_and_the_others_are_done(archive):
+    settings = BatchSettings(paths=[archive / "in"], array=RING, out=archive / "out", workers=1)
+    good, fatal, _ = plan_jobs(settings).jobs
+    with dask.config.set({"distributed.scheduler.allowed-failures": 1}):
+        jobs = [replace(fatal, recording=Crash()), good]
+        ended = {
+            job.result: outcome for job, outcome in run_jobs(jobs, settings, threading.Event())
+        }
+    assert ended["0.txt"].error is None
+    assert isinstance(ended["1.txt"].error, RunError)
+    assert "each worker that tried it died" in str(ended["1.txt"].error)
+    assert sorted(results(archive)) == ["0.txt"]
     assert not drafts(archive)
 
 

@@ -1,14 +1,18 @@
 """Naming, resuming and writing results, with the jobs run in this process."""
 
+import json
 import os
 import shutil
+from pathlib import PureWindowsPath
 
 import pytest
 
 from streamdoa.errors import InputError, RunError
 from streamdoa.nodes.batch import plan_jobs
+from streamdoa.nodes.batch.plan import _below_common_folder
 from streamdoa.settings.batch import BatchSettings
 from tests.recordings import noise, wav_bytes
+from tests.support import ROOT
 
 SOUND = wav_bytes(noise(channels=4))
 
@@ -65,6 +69,37 @@ def test_only_what_changed_is_redone(tmp_path):
     assert finish("in") == 2
     assert (finish("in", window=16), finish("in", window=16)) == (3, 0)
     assert finish("in", window=16, array="ring:4:0.06") == 3
+
+
+@pytest.mark.parametrize("format", ["csv", "jsonl", "table"])
+def test_what_the_first_release_did_is_not_done_again(format, tmp_path):
+    shutil.copytree(ROOT / "tests/fixtures/v1/batch", tmp_path, dirs_exist_ok=True)
+    for path in (tmp_path / "out/.streamdoa").iterdir():
+        if path.is_file():  # a checkout does not keep the recordings' times
+            receipt = json.loads(path.read_text())
+            name = receipt["recording"].rpartition("/")[2]
+            os.utime(f"in/{name}", ns=(receipt["modified"],) * 2)
+    then = {"array": "ring.csv", "band": (300, 3000), "window": 16, "format": format}
+    jobs, finished, refused = plan("in", **then)
+    assert (jobs, len(finished), refused) == ([], 2, [])
+    assert finish("in", **then | {"min_confidence": 0.5}) == 2
+    assert len(os.listdir("out")) == 7
+
+
+def test_a_changed_response_or_list_of_gaps_redoes_a_result(tmp_path):
+    make("in/a.wav")
+    assert (finish("in", array="ambix"), finish("in", array="ambix")) == (1, 0)
+    assert finish("in", array="fuma") == 1
+    (tmp_path / "in/a.gaps.txt").write_text("0.01\t0.02\tgap\n")
+    assert (finish("in", array="fuma"), finish("in", array="fuma")) == (1, 0)
+
+
+def test_files_on_different_windows_drives_get_different_results():
+    paths = [PureWindowsPath("C:/x/a.wav"), PureWindowsPath("D:/x/a.wav")]
+    assert [n.as_posix() for n in _below_common_folder(paths).values()] == [
+        "C/x/a.wav",
+        "D/x/a.wav",
+    ]
 
 
 def test_an_archive_may_move():

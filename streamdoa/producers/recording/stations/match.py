@@ -15,6 +15,7 @@ from streamdoa.arrays.geometry import Array
 from streamdoa.errors import InputError
 from streamdoa.producers.recording.reader import Reading
 from streamdoa.producers.recording.stations.trace import SECOND, Trace, Values, spell_time
+from streamdoa.text import printable
 
 log = logging.getLogger(__name__)
 
@@ -85,7 +86,7 @@ def match(traces: Mapping[str, Trace], reading: Reading) -> tuple[Array | None, 
             )
         sensors = [Sensor(code) for code in traces]
     codes = [sensor.code for sensor in sensors]
-    log.info("the channels are %s", ", ".join(codes))
+    log.info("the channels are %s", printable(", ".join(codes)))
     kinds = {code[-2].translate(VELOCITY): code for code in codes if re.search(r"\.\w{3}$", code)}
     if len(kinds) > 1 and array is not None and array.channels is None:
         reading.warn(
@@ -108,7 +109,7 @@ def known_names(array: Array | None, codes: Collection[str]) -> Collection[str]:
 
 
 def listed(codes: Collection[str]) -> str:
-    return ", ".join(list(codes)[:LISTED] + ["..."] * (len(codes) > LISTED))
+    return printable(", ".join(list(codes)[:LISTED] + ["..."] * (len(codes) > LISTED)))
 
 
 def _from_names(codes: list[str], array: Array, reading: Reading) -> tuple[Array, list[Sensor]]:
