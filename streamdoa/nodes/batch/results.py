@@ -6,13 +6,12 @@ import os
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, TextIO
 
 from streamdoa.errors import InputError, RunError
 from streamdoa.messages import Event
-from streamdoa.messages.base import fields_of
 
 RECEIPT_VERSION = 2
 SINCE_VERSION_1 = ("codes", "others")  # what the first receipts did not record
@@ -94,7 +93,7 @@ class Results:
             path.unlink(missing_ok=True)
             if events is not None:
                 with _durable(listing) as file:
-                    json.dump([fields_of(event) for event in events], file)
+                    json.dump([asdict(event) for event in events], file)
                 listing.replace(self._events_path(name))
             note.replace(self._receipt_path(name))
             draft.replace(path)
