@@ -34,14 +34,15 @@ def read_text(path: Path) -> str:
 def decode(data: bytes) -> str:
     """Text in any Unicode encoding, with any line ends."""
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(encoding_of(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"line {line}: not Unicode text; save it as UTF-8") from error
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
+    """The Unicode encoding of a text that starts with `data`."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

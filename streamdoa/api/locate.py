@@ -46,6 +46,7 @@ class Options(TypedDict, total=False):
     raw: Encoding | None
     raw_rate: float | None
     raw_channels: int | None
+    carrier: float | None
     traces: Sequence[str]
 
 

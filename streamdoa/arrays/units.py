@@ -1,13 +1,9 @@
 """Positions that are not in metres, and frequencies that are not in hertz."""
 
-import logging
-
 import numpy as np
 
 from streamdoa.arrays.directions import Floats
 from streamdoa.errors import InputError
-
-log = logging.getLogger(__name__)
 
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0}
 
@@ -43,11 +39,6 @@ def doubt_about_units(aperture: float, speed: float, highest: float) -> str | No
         f"{'sound' if sound else 'radio'} up to {highest:g} Hz. "
         f"If its positions are millimetres, {UNITS_REMEDY}"
     )
-
-
-def doubt_units(aperture: float, speed: float, highest: float) -> None:
-    if doubt := doubt_about_units(aperture, speed, highest):
-        log.warning("%s", doubt)
 
 
 def check_size(aperture: float, speed: float, highest: float) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -104,7 +104,9 @@ class Stft:
         windows = np.ndarray(shape, buffer.dtype, buffer, self._start * along, strides)
         transform = np.fft.fft if self._complex else np.fft.rfft
         # Only with a norm does NumPy stay in single precision, which is twice as fast.
-        spectra = transform(np.multiply(windows, self._taper, order="C"), norm="forward")
+        spectra: NDArray[Any] = transform(
+            np.multiply(windows, self._taper, order="C"), norm="forward"
+        )
         if self._absences:
             self._leave_out_absent(spectra)
         if self._watch:
@@ -119,7 +121,7 @@ class Stft:
         starts = self._sample + self.layout.hop * np.arange(len(spectra))
         for first, end, sensors in self._absences:
             touching = (starts < end) & (starts + self.layout.frame_length > first)
-            spectra[np.ix_(touching, sensors)] = 0
+            spectra[np.flatnonzero(touching)[:, None], sensors] = 0
         self._absences = [absence for absence in self._absences if absence[1] > starts[-1]]
 
     def _unsent(self, count: int) -> NDArray[np.float32]:
@@ -165,7 +167,7 @@ class Framer:
         self._stft = Stft(layout, samples=samples, carrier=carrier, watch=watch)
         highest = carrier or (settings.band[1] if settings.band else rate / 2)
         doubt = not array.response and doubt_about_units(array.aperture, layout.speed, highest)
-        self._doubts = (doubt,) if doubt else ()
+        self._doubts: tuple[str, ...] = (doubt,) if doubt else ()
 
     @classmethod
     def of(

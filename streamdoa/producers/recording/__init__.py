@@ -13,7 +13,7 @@ from pathlib import Path
 from streamdoa.arrays.geometry import Array
 from streamdoa.errors import InputError
 from streamdoa.limits import MAX_STREAM_NAME
-from streamdoa.producers.recording.formats import open_inputs
+from streamdoa.producers.recording.formats import companions, open_inputs
 from streamdoa.producers.recording.incoming import STDIN, open_incoming
 from streamdoa.producers.recording.mend import Mended
 from streamdoa.producers.recording.reader import Reading, Recording
@@ -30,13 +30,14 @@ def open_recording(
     stop: threading.Event | None = None,
     array: Array | None = None,
 ) -> Iterator[Mended]:
-    """`files` as the channels of one recording, in the order given; "-" is standard input.
+    """`files` as the channels of one recording, or as its parts; "-" is standard input.
 
     The recording's `array` is the one to use: that given, as it fits these files, or the one
     that they declare. Setting `stop` ends a pipe, even a silent one. If that is before its header
     has come, this raises InterruptedError.
     """
     _check_distinct(files)
+    files = _without_companions(files)
     with ExitStack() as stack:
         inputs = [stack.enter_context(open_incoming(file, stop)) for file in files]
         first, last = inputs[0].name, inputs[-1].name
@@ -49,15 +50,28 @@ def open_recording(
             if stop is not None and stop.is_set():
                 raise InterruptedError("stopped before the recording began") from None
             raise
+        if settings.carrier and recording.carrier is None:
+            raise InputError(f"{name} does not hold complex samples: drop --carrier")
         alone = len(inputs) == 1 and inputs[0].size is not None
         yield Mended(recording, array, Path(files[0]) if alone else None, warnings)
 
 
 def stream_name(files: Sequence[str | Path]) -> str:
     """What a recording is called in reports: its file, or the folder of its files."""
+    files = _without_companions(files)
     first = Path(os.path.abspath(files[0]))
     name = "stdin" if files[0] == STDIN else first.stem if len(files) == 1 else first.parent.name
     return printable(name)[:MAX_STREAM_NAME] or "recording"
+
+
+def _without_companions(files: Sequence[str | Path]) -> Sequence[str | Path]:
+    """`files` less those that an earlier one brings along, as `take.*` would list them."""
+    kept, brought = [], set[Path]()
+    for file in files:
+        if Path(file) not in brought:
+            kept.append(file)
+            brought.update(companions(Path(file)))
+    return kept
 
 
 def _check_distinct(files: Sequence[str | Path]) -> None:
@@ -66,4 +80,6 @@ def _check_distinct(files: Sequence[str | Path]) -> None:
     places = [os.path.abspath(file) for file in files]
     for index, place in enumerate(places):
         if place in places[:index]:
-            raise InputError(f"{files[index]} is named twice: each file is a different channel")
+            raise InputError(
+                f"{files[index]} is named twice: each file is a different channel or part"
+            )

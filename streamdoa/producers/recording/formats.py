@@ -14,7 +14,7 @@ from typing import NamedTuple
 from streamdoa.errors import InputError
 from streamdoa.producers.gaps import gaps_path
 from streamdoa.producers.recording.incoming import Incoming
-from streamdoa.producers.recording.join import Joined
+from streamdoa.producers.recording.join import assemble
 from streamdoa.producers.recording.reader import DECODE, Reading, Recording
 
 # Bytes. Most signatures lie in the first few, so a slow pipe need not wait for more.
@@ -23,7 +23,7 @@ SHORT_LOOK, LONG_LOOK = 16, 1024
 
 class Format(NamedTuple):
     name: str
-    signature: bytes  # a regular expression for the start of a file
+    signature: bytes | None  # a regular expression for a file's start; None if only its name tells
     suffixes: str = ""  # by which `batch` knows it, also when it is damaged
     reader: str = ""  # as "module:function"; none for a format that is refused by name
     traces: bool = False  # files hold named traces, so the reader is given all files at once
@@ -44,19 +44,23 @@ MINISEED = (
 )
 # SAC has no magic: these are its version and its file type, in either byte order.
 SAC = rb".{304}([\6\7]\0{3}.{32}[\1-\4]\0{3}|\0{3}[\6\7].{32}\0{3}[\1-\4])"
+PACKED = rb"\x1f\x8b\x08|\xfd7zXZ|BZh[1-9]1AY|PK\x03\x04"
 
 FORMATS = (
     Format("WAV", rb"(RIFF|RF64|BW64)....WAVE", ".wav .rf64 .amb", "readers.wav:open_wav"),
     Format("W64", rb"riff\x2e\x91\xcf\x11", ".w64", "readers.wav:open_wav"),
     Format("FLAC", rb"fLaC|ID3[\x02-\x04]", ".flac", "readers.sndfile:open_sndfile"),
-    Format("AIFF", rb"FORM....AIF", ".aif .aiff .aifc", "readers.sndfile:open_sndfile"),
-    Format("CAF", rb"caff", ".caf", "readers.sndfile:open_sndfile"),
+    Format("AIFF", rb"FORM....AIF", ".aif .aiff .aifc", "readers.apple:open_aiff"),
+    Format("CAF", rb"caff", ".caf", "readers.apple:open_caf"),
     Format("AU", rb"\.snd", ".au", "readers.sndfile:open_sndfile"),
     Format("RIFX", rb"RIFX", "", "readers.sndfile:open_sndfile"),
     Format("NIST", rb"NIST_1A", "", "readers.sndfile:open_sndfile"),
     Format("Acoular HDF5", rb"\x89HDF\r\n\x1a\n", ".h5 .hdf5", "readers.acoular:open_acoular"),
     Format("miniSEED", MINISEED, ".mseed .miniseed .seed", "stations:open_stations", traces=True),
     Format("SAC", SAC, ".sac", "stations:open_stations", traces=True),
+    Format("SigMF", None, ".sigmf-meta .sigmf-data", "readers.sigmf:open_sigmf"),
+    Format("SigMF", None, ".sigmf-collection", "readers.sigmf:open_collection"),
+    Format("SigMF", rb".{257}ustar", ".sigmf", "readers.sigmf:open_archive"),
     # libsndfile permutes the channels of the first, and cannot read the others.
     Format("Ogg (Vorbis or Opus)", rb"OggS"),
     Format("MP4", rb"....ftyp"),
@@ -64,7 +68,7 @@ FORMATS = (
     Format("WavPack", rb"wvpk"),
     Format("MP3 or AAC", rb"\xff[\xf1-\xfb]"),
 )
-RAW = Format("raw", b"", ".raw .pcm", "readers.pcm:open_raw")
+RAW = Format("raw", None, ".raw .pcm .iq .cf32 .cfile .cs16 .cs8 .cu8", "readers.pcm:open_raw")
 SUFFIXES = frozenset(suffix for form in (*FORMATS, RAW) for suffix in form.suffixes.split())
 
 
@@ -85,11 +89,13 @@ def open_inputs(inputs: Sequence[Incoming], reading: Reading) -> Iterator[Record
         for part in parts:
             if part.seconds == 0:
                 raise InputError(f"{part.name} holds no samples")
-        yield parts[0] if len(parts) == 1 else Joined(parts, reading.name, reading.warn)
+        yield assemble(parts, reading)
 
 
 def looks_like_recording(path: Path, *, raw: bool) -> bool:
     """For searching a folder. A recording that will be refused counts, so that it gets named."""
+    if path.suffix == ".sigmf-data":
+        return not path.with_suffix(".sigmf-meta").exists()
     if raw or path.suffix.lower() in SUFFIXES:
         return raw == (path.suffix.lower() in RAW.suffixes.split())
     if not path.is_file():
@@ -103,7 +109,9 @@ def looks_like_recording(path: Path, *, raw: bool) -> bool:
 
 def companions(path: Path) -> list[Path]:
     """The other files that are read with the recording at `path`."""
-    return [other for other in (gaps_path(path),) if other.exists()]
+    partner = {".sigmf-meta": ".sigmf-data", ".sigmf-data": ".sigmf-meta"}.get(path.suffix)
+    other = path.with_suffix(partner) if partner else gaps_path(path)
+    return [other] if other.exists() else []
 
 
 def _identify(incoming: Incoming, *, raw: bool) -> Format | None:
@@ -115,24 +123,27 @@ def _identify(incoming: Incoming, *, raw: bool) -> Format | None:
                 f"{incoming.name} has a header, which would shift the channels: drop --raw"
             )
         return RAW
-    # A file of traces may be empty, or start with a damaged record: its reader will see to that.
     suffix = Path(incoming.name).suffix.lower()
-    named = next(
-        (form for form in FORMATS if form.traces and suffix in form.suffixes.split()), None
-    )
-    return form or _match(incoming.peek(LONG_LOOK)) or named
+    named = next((form for form in FORMATS if suffix in form.suffixes.split()), None)
+    if named and named.signature is None:
+        return named
+    # A file of traces may be empty, or start with a damaged record: its reader will see to that.
+    return form or _match(incoming.peek(LONG_LOOK)) or (named if named and named.traces else None)
 
 
 def _match(start: bytes) -> Format | None:
-    return next((form for form in FORMATS if re.match(form.signature, start, re.DOTALL)), None)
+    signed = (form for form in FORMATS if form.signature and re.match(form.signature, start, re.S))
+    return next(signed, None)
 
 
 def _readable(form: Format | None, incoming: Incoming) -> Format:
     name = incoming.name
     if not incoming.peek(1):
         raise InputError(f"{name} is empty")
+    if form is None and re.match(PACKED, incoming.peek(SHORT_LOOK)):
+        raise InputError(f"{name} is compressed with gzip, xz, bzip2 or zip: unpack it first")
     if form is None:
-        known = ", ".join(form.name for form in FORMATS if form.suffixes)
+        known = ", ".join(dict.fromkeys(form.name for form in FORMATS if form.suffixes))
         raise InputError(
             f"{name} is not audio in a known format ({known}); "
             "describe samples that have no header with --raw"

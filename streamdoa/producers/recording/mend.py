@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from streamdoa.arrays.geometry import Array
 from streamdoa.errors import InputError
 from streamdoa.producers.gaps import without_gaps
-from streamdoa.producers.recording.reader import Recording
+from streamdoa.producers.recording.reader import Recording, timed
 from streamdoa.producers.silence import UNRECORDED, with_silence_warning
 from streamdoa.producers.source import Block
 
@@ -33,6 +33,7 @@ class Mended:
         self._array = recording.array or array
         self.name, self.seconds = recording.name, recording.seconds
         self.rate, self.channels = recording.rate, recording.channels
+        self.carrier = recording.carrier
 
     @property
     def array(self) -> Array:
@@ -56,14 +57,15 @@ class Mended:
             yield Block(np.zeros((0, self.channels), np.float32), end, None, tuple(self._warnings))
 
     def _finite_blocks(self) -> Iterator[Block]:
-        blocks = self._recording.blocks()
+        blocks = timed(self._recording)
         last, warned = np.zeros(self.channels, np.float32), False
         for block in without_gaps(blocks, self._path, self.rate) if self._path else blocks:
             if not len(block.samples):
                 self._warnings += block.warnings
                 continue
-            if not (block.samples.min() >= -LARGEST and block.samples.max() <= LARGEST):
-                bad = ~(np.abs(block.samples) <= LARGEST)
+            numbers = block.samples.view(np.float32) if self.carrier else block.samples
+            if not (numbers.min() >= -LARGEST and numbers.max() <= LARGEST):
+                bad = ~(np.maximum(abs(block.samples.real), abs(block.samples.imag)) <= LARGEST)
                 if not warned:
                     self._warn(block, bad)
                 block, warned = replace(block, samples=_hold(block.samples, bad, last)), True

@@ -1,3 +1,5 @@
+import subprocess
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -5,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from streamdoa.errors import InputError
 from streamdoa.producers.recording import stream_name
 from tests.recordings import RATE, ffmpeg, noise, pcm16, read, read_blocks, wav_bytes, write
+from tests.support import program
 
 SAMPLES = noise()
 
@@ -53,6 +56,11 @@ def test_floats_are_neither_clipped_nor_scaled(tmp_path, scale):
         "-f w64 -c:a pcm_f32le",
         "-f flac",
         "-f au",
+        "-f caf",
+        "-f caf -c:a pcm_f32le",
+        "-f aiff",
+        "-f aiff -c:a pcm_s16le",
+        "-f aiff -c:a pcm_f64be",
     ],
 )
 def test_what_ffmpeg_pipes_keeps_its_channels(clean, options, file_of, pipe_of, caplog):
@@ -60,6 +68,34 @@ def test_what_ffmpeg_pipes_keeps_its_channels(clean, options, file_of, pipe_of, 
     assert_array_equal(read(pipe_of(data)), SAMPLES)
     assert "WARNING" not in caplog.text
     assert_array_equal(read(file_of(data)), SAMPLES)
+
+
+@pytest.mark.parametrize("kind", ["wav", "w64", "aiff", "aifc", "caf"])
+def test_what_sox_pipes_keeps_its_channels(clean, kind, pipe_of, caplog):
+    command = [program("sox"), "-D", clean, "-e", "signed", "-b", "24", "-t", kind, "-"]
+    data = subprocess.run(command, check=True, capture_output=True).stdout
+    assert_array_equal(read(pipe_of(data)), SAMPLES)
+    assert "WARNING" not in caplog.text
+
+
+@pytest.mark.parametrize("kind", ["aiff", "caf"])
+def test_apple_audio_that_was_saved_from_a_pipe_is_not_damaged(clean, kind, file_of, caplog):
+    path = file_of(ffmpeg(clean, "-f", kind))
+    assert read_blocks(path)[0].seconds == 3000 / RATE
+    assert not caplog.records
+
+
+@pytest.mark.parametrize("kind", ["AIFF", "CAF"])
+@pytest.mark.parametrize("subtype", ["ULAW", "PCM_S8"])
+def test_apple_audio_of_eight_bits_is_read(tmp_path, kind, subtype, input_of):
+    data = write(tmp_path / "a", SAMPLES, subtype, format=kind).read_bytes()
+    assert_allclose(read(input_of(data)), SAMPLES, atol=0.04)
+
+
+@pytest.mark.parametrize("top", [0xFFFFFFFF, 0xFFFFFF], ids=["sign", "zero"])
+def test_alsas_24_bits_lie_in_the_low_three_bytes(top, file_of):
+    data = ((SAMPLES * 2**23).astype("<i4").view("<u4") & top).tobytes()
+    assert_array_equal(read(file_of(data), raw="s24-32le", raw_rate=RATE, raw_channels=6), SAMPLES)
 
 
 @pytest.mark.parametrize("encoding", ["s16le", "s24le", "s24be", "s32be", "f32le", "f64be"])
@@ -106,10 +142,11 @@ def test_lossless_apple_audio_is_refused(tmp_path):
         (b"", "is empty"),
         (b"Dear diary, today I heard a noise.", "is not audio"),
         (b"RIFF\x24\0\0\0AVI LIST", "is not audio"),
+        (b"\x1f\x8b\x08\0 a gzipped WAV", "unpack it"),
         (b"fLaC but not really", "cannot read"),
         (wav_bytes(SAMPLES[:0]), "holds no samples"),
     ],
-    ids=["empty", "text", "video", "flac", "header"],
+    ids=["empty", "text", "video", "gzip", "flac", "header"],
 )
 def test_what_is_not_a_recording_is_refused_by_name(data, cause, file_of):
     with pytest.raises(InputError, match=cause) as refusal:

@@ -9,9 +9,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
+from streamdoa.arrays.load import load_array
 from streamdoa.errors import InputError
 from streamdoa.producers.gaps import note_gap
 from streamdoa.producers.recording import open_recording
+from streamdoa.producers.recording.reader import block_length
 from streamdoa.settings.recording import RecordingSettings
 from tests.recordings import RATE, chunk, noise, pcm16, read, read_blocks, wav_bytes, write
 
@@ -63,6 +65,66 @@ def test_a_second_header_does_not_rotate_the_channels(input_of):
     assert_array_equal(read(input_of(wav_bytes(SAMPLES) * 2)), np.vstack([SAMPLES, SAMPLES]))
     with pytest.raises(InputError, match="different formats"):
         read(input_of(wav_bytes(SAMPLES) + wav_bytes(SAMPLES[:, :2])))
+
+
+def pcm_wav(data, channels, width, bits=None, sub_format=b""):
+    tag, stride = 0xFFFE if sub_format else 1, channels * width
+    form = struct.pack("<HHIIHH", tag, channels, RATE, RATE * stride, stride, bits or 8 * width)
+    form += sub_format and struct.pack("<HHI", 22, 8 * width, 0) + sub_format
+    return chunk(b"RIFF", b"WAVE" + chunk(b"fmt ", form) + chunk(b"data", data))
+
+
+@pytest.mark.parametrize(
+    "extras",
+    [
+        {"after": chunk(b"LIST", b"INFO odd") + chunk(b"cue ", b"odd")},
+        {"after": chunk(b"wamd", b"a voice note: " + wav_bytes(SAMPLES[:50, :1]))},
+        {"after": b"TAG" + bytes(125), "file_length": 36 + 36000},
+        {"data_length": 2**32 - 1, "file_length": 2**32 - 1},
+        {"data_length": 0, "file_length": 36},
+    ],
+    ids=["chunks", "wav in a chunk", "appended tag", "placeholder", "no length"],
+)
+def test_files_joined_by_cat_lose_nothing(extras, input_of, caplog):
+    takes = [noise(seed=seed) for seed in range(3)]
+    joined = b"".join(wav_bytes(take, **extras) for take in takes)
+    assert_array_equal(read(input_of(joined)), np.vstack(takes))
+    assert not caplog.records
+
+
+def test_a_pad_byte_between_joined_files_is_no_sample(input_of, caplog):
+    samples = noise(701, 7)
+    packed = (samples * 2**23).astype("<i4").reshape(-1, 1).view("u1")[:, :3].tobytes()
+    assert_array_equal(read(input_of(pcm_wav(packed, 7, 3) * 3)), np.vstack([samples] * 3))
+    assert not caplog.records
+
+
+@pytest.mark.parametrize("cut", range(1, 13))
+def test_a_header_is_found_wherever_a_read_cuts_it(cut, file_of):
+    first = wav_bytes(noise(20000), data_length=2**32 - 1)[: 44 + block_length(6) * 12 - cut]
+    got = read(file_of(first + wav_bytes(SAMPLES)))
+    assert_array_equal(got[-3000:], SAMPLES)
+    assert len(got) - 3000 in (block_length(6) - 1, block_length(6))
+
+
+@pytest.mark.parametrize(
+    ("shift", "mask"), [(23, 0xFFFFFFFF), (23, 0xFFFFFF), (31, 0xFFFFFFFF)], ids=str
+)
+def test_24_bits_in_four_bytes_are_found_at_either_end(shift, mask, input_of):
+    data = ((SAMPLES.astype(float) * 2**shift).astype("<i4").view("<u4") & mask).tobytes()
+    assert_array_equal(read(input_of(pcm_wav(data, 6, 4, bits=24))), SAMPLES)
+
+
+def test_b_format_brings_its_own_array_and_is_never_microphones(file_of):
+    guid = bytes.fromhex("010000002107d3118644c8c1ca000000")
+    path = file_of(pcm_wav(pcm16(SAMPLES[:, :4]), 4, 2, sub_format=guid))
+    assert read_blocks(path)[0].array == load_array("fuma")
+    with pytest.raises(InputError, match="B-format, whose channels are not microphones"):
+        read(path, array="ring:4:0.05")
+    with pytest.raises(InputError, match="FuMa B-format, not AmbiX"):
+        read(path, array="ambix")
+    with pytest.raises(InputError, match="give --array"):
+        _ = read_blocks(file_of(wav_bytes(SAMPLES)))[0].array
 
 
 def test_a_file_past_4_gib_with_a_wrapped_length_is_not_cut_off(file_of):
