@@ -79,7 +79,7 @@ class Stft:
         self._warnings += self._watch.finish() if self._watch else ()
         if self._warnings:
             shape = (0, len(self._buffer), len(self.layout.frequencies))
-            yield self._frames(np.zeros(shape, np.complex64), None)
+            yield self._frames(np.zeros(shape, np.complex64))
 
     def _append(self, fresh: NDArray[np.inexact]) -> None:
         count, old = fresh.shape[1], self._buffer
@@ -107,22 +107,26 @@ class Stft:
         spectra: NDArray[Any] = transform(
             np.multiply(windows, self._taper, order="C"), norm="forward"
         )
-        if self._absences:
-            self._leave_out_absent(spectra)
+        absent = self._leave_out_absent(spectra) if self._absences else ()
         if self._watch:
             self._warnings += self._watch.watch(spectra)
         samples = self._unsent(count) if self.samples else None
-        frames = self._frames(np.ascontiguousarray(spectra[..., self._bins], np.complex64), samples)
+        frames = self._frames(
+            np.ascontiguousarray(spectra[..., self._bins], np.complex64), samples, absent
+        )
         self._start, self._sample = self._start + count * layout.hop, frames.next_sample
         return frames
 
-    def _leave_out_absent(self, spectra: NDArray[np.complex64]) -> None:
+    def _leave_out_absent(self, spectra: NDArray[np.complex64]) -> tuple[int, ...]:
         """Zero a sensor in each frame that touches its gap, whose edge would be a click."""
+        absent: set[int] = set()
         starts = self._sample + self.layout.hop * np.arange(len(spectra))
         for first, end, sensors in self._absences:
             touching = (starts < end) & (starts + self.layout.frame_length > first)
             spectra[np.flatnonzero(touching)[:, None], sensors] = 0
+            absent.update(self.layout.channels[sensor] for sensor in sensors if touching.any())
         self._absences = [absence for absence in self._absences if absence[1] > starts[-1]]
+        return tuple(sorted(absent))
 
     def _unsent(self, count: int) -> NDArray[np.float32]:
         """The samples of the next `count` frames that no earlier frames have carried."""
@@ -131,10 +135,15 @@ class Stft:
         self._sent = self._sample + end
         return self._buffer[:, self._start + start : self._start + end].astype(np.float32)
 
-    def _frames(self, bins: NDArray[np.complex64], samples: NDArray[np.float32] | None) -> Frames:
+    def _frames(
+        self,
+        bins: NDArray[np.complex64],
+        samples: NDArray[np.float32] | None = None,
+        absent: tuple[int, ...] = (),
+    ) -> Frames:
         utc = None if self._origin is None else self._origin + self._sample / self.layout.rate
         warnings, self._warnings = self._warnings, ()
-        return Frames(self.layout, self._sample, bins, utc, samples, warnings)
+        return Frames(self.layout, self._sample, bins, utc, samples, warnings, absent)
 
 
 def _selector(indices: NDArray[np.int_]) -> slice | NDArray[np.int_]:
@@ -145,7 +154,7 @@ def _selector(indices: NDArray[np.int_]) -> slice | NDArray[np.int_]:
 
 
 class Framer:
-    """All that lies between an array's samples and its frames: the STFT, and what watches it."""
+    """All that lies between an array's samples and its frames: echo canceller, STFT, watches."""
 
     def __init__(
         self,
@@ -159,11 +168,15 @@ class Framer:
         if samples and carrier is not None:
             raise InputError("complex samples have no audio to separate: ask for tracks alone")
         self.layout = layout = plan_layout(array, rate, settings, carrier)
-        watch = self._shift = None
+        watch = self._shift = self._echo = None
         if carrier is None:
             lowest = lowest_usable(array, layout.speed)
             watch = OutOfBand(layout, chosen=settings.band is not None, lowest=lowest)
             self._shift = ShiftWatch(array.sensor_channels, rate)
+            if array.reference:
+                from streamdoa.producers.echo import EchoCanceller
+
+                self._echo = EchoCanceller(array, rate)
         self._stft = Stft(layout, samples=samples, carrier=carrier, watch=watch)
         highest = carrier or (settings.band[1] if settings.band else rate / 2)
         doubt = not array.response and doubt_about_units(array.aperture, layout.speed, highest)
@@ -184,10 +197,13 @@ class Framer:
             found += self._shift.warnings(block)
         if found:
             block = replace(block, warnings=block.warnings + found)
-        return self._stft.push(block)
+        for cleaned in self._echo.push(block) if self._echo and len(block.samples) else (block,):
+            yield from self._stft.push(cleaned)
 
     def flush(self) -> Iterator[Frames]:
-        return self._stft.flush()
+        for cleaned in self._echo.flush() if self._echo else ():
+            yield from self._stft.push(cleaned)
+        yield from self._stft.flush()
 
     def frames(self, blocks: Iterable[Block]) -> Iterator[Frames]:
         """All the frames of a whole stream."""

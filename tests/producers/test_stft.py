@@ -87,5 +87,7 @@ def test_a_sensor_is_left_out_of_every_frame_that_touches_its_gap():
     spans = [(0, 1000, ()), (1000, 1300, (2,)), (1300, 3000, ())]
     stft = Stft(layout_of())
     pushed = [stft.push(Block(samples[a:b], a, absent=absent)) for a, b, absent in spans]
-    bins = np.concatenate([frames.bins for some in pushed for frames in some])
+    groups = [frames for some in pushed for frames in some]
+    assert [frames.absent for frames in groups] == [(2,), (2,)]
+    bins = np.concatenate([frames.bins for frames in groups])
     assert np.argwhere(~bins.any(axis=2)).tolist() == [[2, 2], [3, 2], [4, 2], [5, 2]]
