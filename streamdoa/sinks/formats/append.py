@@ -11,6 +11,7 @@ from streamdoa.sinks.formats.printing import make_format
 
 log = logging.getLogger(__name__)
 
+QUOTED = 60  # characters of a first line, in a message
 PEEK = 4096  # bytes read at each end of a file: longer than any header or row
 
 
@@ -60,8 +61,8 @@ class Append:
         resumes = getattr(self._format, "resumes", self._has_header)
         if not resumes(first.rstrip(), whole.rpartition("\n")[2]):
             raise InputError(
-                f"{self._path} was not begun as {self._name} with these settings: "
-                "give the ones that it was, or a new file"
+                f"{self._path} begins {first[:QUOTED]!r}, which is not how these settings begin "
+                f"{self._name}: give the ones that it was written with, or a new file"
             )
         if torn:
             log.warning("%s ends in the middle of a line; going on from a new one", self._path)
