@@ -69,6 +69,7 @@ FORMATS = (
     Format("MP3 or AAC", rb"\xff[\xf1-\xfb]"),
 )
 RAW = Format("raw", None, ".raw .pcm .iq .cf32 .cfile .cs16 .cs8 .cu8", "readers.pcm:open_raw")
+SIGMF_PARTNERS = {".sigmf-meta": ".sigmf-data", ".sigmf-data": ".sigmf-meta"}
 SUFFIXES = frozenset(suffix for form in (*FORMATS, RAW) for suffix in form.suffixes.split())
 
 
@@ -94,8 +95,10 @@ def open_inputs(inputs: Sequence[Incoming], reading: Reading) -> Iterator[Record
 
 def looks_like_recording(path: Path, *, raw: bool) -> bool:
     """For searching a folder. A recording that will be refused counts, so that it gets named."""
-    if path.suffix == ".sigmf-data":
-        return not path.with_suffix(".sigmf-meta").exists()
+    if path.suffix in SIGMF_PARTNERS:
+        from streamdoa.producers.recording.readers.sigmf import stands_alone
+
+        return not raw and stands_alone(path)
     if raw or path.suffix.lower() in SUFFIXES:
         return raw == (path.suffix.lower() in RAW.suffixes.split())
     if not path.is_file():
@@ -109,7 +112,11 @@ def looks_like_recording(path: Path, *, raw: bool) -> bool:
 
 def companions(path: Path) -> list[Path]:
     """The other files that are read with the recording at `path`."""
-    partner = {".sigmf-meta": ".sigmf-data", ".sigmf-data": ".sigmf-meta"}.get(path.suffix)
+    if path.suffix == ".sigmf-collection":
+        from streamdoa.producers.recording.readers.sigmf import collected
+
+        return [file for meta in collected(path) for file in (meta, *companions(meta))]
+    partner = SIGMF_PARTNERS.get(path.suffix)
     other = path.with_suffix(partner) if partner else gaps_path(path)
     return [other] if other.exists() else []
 

@@ -5,7 +5,8 @@ import math
 import re
 import tarfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import Annotated, Any, BinaryIO, TypeVar, cast
 
@@ -151,10 +152,10 @@ def open_sigmf(incoming: Incoming, reading: Reading) -> Iterator[Recording]:
 @contextmanager
 def open_collection(incoming: Incoming, reading: Reading) -> Iterator[Recording]:
     """The recordings that a collection lists, as channels in that order."""
-    folder = Path(incoming.name).parent
+    path = Path(incoming.name)
     with ExitStack() as stack:
         parts = [
-            stack.enter_context(_open_pair(folder / _beside(name + META), incoming, reading))
+            stack.enter_context(_open_pair(_meta_beside(path, name), incoming, reading))
             for name in _parse(_Collection, incoming).names
         ]
         yield assemble(parts, reading)
@@ -191,6 +192,30 @@ def open_archive(incoming: Incoming, reading: Reading) -> Iterator[Recording]:
             data = member(_beside(metadata.common.dataset or name + DATA))
             parts.append(SigmfRecording(data, metadata, incoming.name, reading))
         yield assemble(parts, reading)
+
+
+def collected(collection: Path) -> list[Path]:
+    """The metadata files that a collection lists; none if it is damaged."""
+    with suppress(InputError), open_incoming(collection) as incoming:
+        names = _parse(_Collection, incoming).names
+        return [path for name in names if (path := _meta_beside(collection, name)).exists()]
+    return []
+
+
+def stands_alone(path: Path) -> bool:
+    """Whether a search of its folder should take a metadata or data file for a recording."""
+    if path.suffix == DATA:
+        return not path.with_suffix(META).exists()
+    return path not in _collected_in(path.parent, path.parent.stat().st_mtime_ns)
+
+
+@lru_cache(maxsize=1)  # or a search would list the folder again for each file in it
+def _collected_in(folder: Path, modified: int) -> set[Path]:
+    return {path for collection in folder.glob(f"*{COLLECTION}") for path in collected(collection)}
+
+
+def _meta_beside(collection: Path, name: str) -> Path:
+    return collection.parent / _beside(name + META)
 
 
 @contextmanager
