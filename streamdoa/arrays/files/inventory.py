@@ -134,7 +134,7 @@ def sink_to_depth(rows: Iterable[tuple[Epoch, float]]) -> list[Epoch]:
     station's rows that state one elevation, the deeper lie below the shallowest.
     """
     keyed = [((*epoch.code.split(".")[:2], epoch.height), epoch, depth) for epoch, depth in rows]
-    top: dict[tuple[str | float, ...], float] = {}
+    top: dict[object, float] = {}
     for key, _, depth in keyed:
         top[key] = min(depth, top.get(key, depth))
     return [replace(e, height=e.height - (depth - top[key])) for key, e, depth in keyed]

@@ -41,19 +41,36 @@ def run_jobs(
             with _deaf_to_ctrl_c():
                 cluster = stack.enter_context(_start(dask, settings.workers, len(jobs)))
             client = stack.enter_context(dask.Client(cluster, set_as_default=False))
-        waiting = iter(jobs)
-        ended = dask.as_completed(loop=client.loop, with_results=True, raise_errors=False)
-        while not stop.is_set():
-            for job in islice(waiting, IN_FLIGHT - len(running)):
-                future = client.submit(type(job).run, job, pure=False)
-                running[future] = job
-                ended.add(future)
-            if not running:
-                return
-            for future, result in ended.next_batch(block=False):
-                job = running.pop(future)
+        # Dask blames a death on every job that the worker had queued, so each gets a try alone.
+        suspects = []
+        for job, result in _results(dask, client, jobs, running, stop):
+            if _died(dask, result):
+                suspects.append(job)
+            else:
                 yield job, _outcome(dask, result, job)
-            stop.wait(POLL)
+        for suspect in suspects:
+            suspect.results.discard_drafts(suspect.result)
+            for job, result in _results(dask, client, [suspect], running, stop):
+                job.results.discard_drafts(job.result)
+                yield job, _outcome(dask, result, job)
+
+
+def _results(
+    dask: Any, client: Any, jobs: Sequence[Job], running: dict[Any, Job], stop: threading.Event
+) -> Iterator[tuple[Job, Any]]:
+    """What Dask hands back for each job: its outcome, a cancellation, or `sys.exc_info()`."""
+    waiting = iter(jobs)
+    ended = dask.as_completed(loop=client.loop, with_results=True, raise_errors=False)
+    while not stop.is_set():
+        for job in islice(waiting, IN_FLIGHT - len(running)):
+            future = client.submit(Job.run, job, pure=False)
+            running[future] = job
+            ended.add(future)
+        if not running:
+            return
+        for future, result in ended.next_batch(block=False):
+            yield running.pop(future), result
+        stop.wait(POLL)
 
 
 def _start(dask: Any, workers: int | None, jobs: int) -> Any:
@@ -101,16 +118,17 @@ def _connect(dask: Any, address: str) -> Any:
     return client
 
 
+def _died(dask: Any, result: Any) -> bool:
+    return isinstance(result, tuple) and isinstance(result[1], dask.KilledWorker)
+
+
 def _outcome(dask: Any, result: Any, job: Job) -> Outcome:
-    """From what Dask hands back: a job's own outcome, a cancellation, or `sys.exc_info()`."""
     if isinstance(result, Outcome):
         return result
     if isinstance(result, CancelledError):
         raise RunError("lost the Dask scheduler: run this again to go on")
     _, error, _ = result
-    died = isinstance(error, dask.KilledWorker)
-    cause = "each worker that tried it died" if died else str(error) or repr(error)
-    job.results.discard_drafts(job.result)
+    cause = "each worker that tried it died" if _died(dask, result) else str(error) or repr(error)
     return Outcome(job.title, RunError(f"{job.title}: {cause}"))
 
 

@@ -45,7 +45,9 @@ class Cut(NamedTuple):
                 yield replace(report, time=self._at(min(report.time, self.end)))
             elif isinstance(report, Tracks | Spectrum | Status | Audio) and report.time is not None:
                 # A clip needs the sound on both sides, and a fault is told only once.
-                needed = isinstance(report, Audio) or getattr(report, "warnings", ())
+                needed = isinstance(report, Audio) or (
+                    isinstance(report, Status) and report.warnings
+                )
                 if needed or self.start < report.time <= self.end:
                     yield replace(report, time=self._at(report.time))
             else:

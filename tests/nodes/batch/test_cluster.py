@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import dask
+import distributed  # noqa: F401 (it adds its part of the configuration)
 import psutil
 import pytest
 
@@ -163,7 +164,7 @@ class Crash:
 def test_a_recording_that_kills_each_worker_is_given_up_and_the_others_are_done(archive):
     settings = BatchSettings(paths=[archive / "in"], array=RING, out=archive / "out", workers=1)
     good, fatal, _ = plan_jobs(settings).jobs
-    with dask.config.set({"distributed.scheduler.allowed-failures": 1}):
+    with dask.config.set({"distributed.scheduler.allowed-failures": 0}):
         jobs = [replace(fatal, recording=Crash()), good]
         ended = {
             job.result: outcome for job, outcome in run_jobs(jobs, settings, threading.Event())

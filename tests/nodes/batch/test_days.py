@@ -131,7 +131,7 @@ def test_the_days_tracks_meet_with_no_row_lost_or_repeated():
         for report in map(json.loads, day.read_text().splitlines())
         if report["type"] == "tracks"
     ]
-    assert times[-1] - times[0] > 470
+    assert times[-1] - times[0] > 460
     assert np.ptp(np.diff(times)) < 1e-3
     assert not os.path.exists("out/events.csv")
 

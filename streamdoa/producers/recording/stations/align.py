@@ -127,8 +127,10 @@ class Aligner:
     def _split(self, table: NDArray[np.float32], sample: int) -> Iterator[Block]:
         """A block for each stretch in which the same sensors have data."""
         present = ~np.isnan(table)
-        changes = [] if present.all() else np.flatnonzero(np.diff(present, axis=0).any(axis=1)) + 1
-        for start, stop in pairwise([0, *map(int, changes), len(table)]):
+        changes: list[int] = []
+        if not present.all():
+            changes = (np.flatnonzero(np.diff(present, axis=0).any(axis=1)) + 1).tolist()
+        for start, stop in pairwise([0, *changes, len(table)]):
             first, absent = sample + start, np.flatnonzero(~present[start])
             if len(absent):
                 self._tell(present[start], first)

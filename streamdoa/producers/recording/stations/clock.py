@@ -118,4 +118,5 @@ def _filters() -> Values:
     """(PHASES, 2 HALF): a Kaiser-windowed sinc for each fraction of a sample."""
     distance = np.arange(1 - HALF, HALF + 1) - np.arange(PHASES)[:, None] / PHASES
     taps: Values = np.sinc(distance) * np.i0(KAISER_BETA * np.sqrt(1 - (distance / HALF) ** 2))
-    return taps / taps.sum(axis=1, keepdims=True)
+    taps /= taps.sum(axis=1, keepdims=True)
+    return taps

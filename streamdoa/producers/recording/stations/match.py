@@ -33,7 +33,8 @@ class Sensor(NamedTuple):
         if len(self.gains) == 1:
             return counts * self.gains[0]
         times = stamp / SECOND + np.arange(len(counts)) / rate
-        return counts * np.take(self.gains, np.searchsorted(self.starts[1:], times, "right"))
+        gains: Values = np.take(self.gains, np.searchsorted(self.starts[1:], times, "right"))
+        return counts * gains
 
 
 def wanted(code: str, patterns: Sequence[str]) -> bool:
