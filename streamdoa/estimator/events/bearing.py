@@ -1,59 +1,62 @@
-"""The direction of one sound, fitted to its own cells."""
+"""The direction of some cells, by Gauss-Newton steps in which those that misfit count little."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from streamdoa.arrays.directions import Floats
-from streamdoa.arrays.responses import PlaneWave, Response
-from streamdoa.estimator.events.claims import OVERLAP, TINY, Claim
+from streamdoa.arrays.responses import Response
+from streamdoa.estimator.events.cells import F32, OVERLAP, TINY, Cells
 
-MOST_CELLS = 384
-STEPS = 8  # at most
-SETTLED = 0.01  # beam widths
+STEPS = 12  # at most
+LONGEST_STEP = 0.7  # beam widths
 MISMATCH = 0.003  # of a cell's power: the least that is taken to lie outside the beam
 
 
-class Bearing(NamedTuple):
-    point: Floats
-    variance: float  # the mean over the axes
-    velocity: float | None
+class Fit(NamedTuple):
+    """Of M cells, from each of K starts."""
+
+    points: Floats  # (K, D)
+    variances: Floats  # (K, D), from how the cells scatter
+    beams: F32  # (K, M): the whitened power in the beam, before the last step
+    total: F32  # (M,)
 
 
-def fit_bearing(claim: Claim, start: Floats, response: Response, speed: float) -> Bearing:
-    evidence = np.take_along_axis(claim.evidence, claim.bins, axis=1).ravel()
-    best = np.argsort(-evidence)[:MOST_CELLS]
-    bins, sure = claim.bins.ravel()[best], 1 - np.exp(-evidence[best].clip(1e-3))
-    root = np.sqrt(claim.weights.reshape(len(evidence), -1)[best])
-    cells = claim.cells.reshape(len(evidence), -1)[best] * root
-    cells /= np.linalg.norm(cells, axis=1, keepdims=True) + TINY
-    root /= root.max(axis=1, keepdims=True)
-    width = response.beam_width(float(np.average(response.frequencies[bins], weights=sure)))
-    free = isinstance(response, PlaneWave) and response.directions.dimensions == 2
-    point = start if free else response.confine(start[None])[0]
+def fit_cells(
+    cells: Cells, starts: Floats, response: Response, *, settled: float, free: bool = False
+) -> Fit:
+    """Move `starts` (K, D) until they step less than `settled` beam widths.
+
+    If `free`, they may leave the places where a wave at the stated speed can be.
+    """
+    root = np.sqrt(cells.weights)
+    z, points = cells.values * root, starts if free else response.confine(starts)
+    root /= root.max(axis=1, keepdims=True) + TINY
+    total = np.vecdot(z, z).real
+    width = response.beam_width(float(response.frequencies[cells.bins].mean()))
+    ridge = 1e-4 * np.diag(width**-2.0) * width.min() ** 2
     for _ in range(STEPS):
-        vectors, slopes = response.steer(point[None])
-        a, da = vectors[0].T[bins] * root, slopes[0].transpose(2, 0, 1)[bins] * root[:, None]
-        norm = np.vecdot(a, a).real
-        amplitude = np.vecdot(a, cells) / norm
+        vectors, slopes = response.steer(points)
+        a, da = vectors.mT[:, cells.bins] * root, slopes.mT[:, :, cells.bins] * root
+        norm = np.vecdot(a, a).real + TINY
+        amplitude = np.vecdot(a, z) / norm
+        beams = np.square(np.abs(amplitude)) * norm
+        rest = total - beams
+        usual = np.minimum(np.sort(rest)[:, len(z) // 8, None], z.shape[1])
+        weight = 1 / np.maximum(rest + usual + MISMATCH * total, TINY)
+        # What the slopes add to the beam, as each cell's source would make it.
         da -= (np.vecdot(a[:, None], da) / norm[:, None])[..., None] * a[:, None]
-        da *= amplitude[:, None, None]
-        weight = sure / (1 + MISMATCH - np.abs(amplitude) ** 2 * norm)
-        along = response.tangents(point[None])[0]
-        pulls = weight[:, None] * np.vecdot(da, cells[:, None]).real @ along
-        curvature = along @ np.einsum("m,mdn,men->de", weight, da.conj(), da).real @ along
-        inverse = np.linalg.pinv(curvature, rcond=1e-6, hermitian=True)
-        step = inverse @ pulls.sum(axis=0)
-        size = float(np.linalg.norm(step / width))
-        point = point + step / max(2 * size, 1)
-        point = point if free else response.confine(point[None])[0]
-        if size < SETTLED:
+        da *= (amplitude * np.sqrt(weight))[:, None, :, None]
+        pulls = np.vecdot(da, z).real * np.sqrt(weight)[:, None]  # (K, D, M)
+        rows = da.reshape(*da.shape[:2], -1)
+        curvature = (rows.conj() @ rows.mT).real
+        size = np.trace(curvature, axis1=1, axis2=2)[:, None, None] + TINY
+        along = np.eye(len(width)) if free else response.tangents(points)
+        shifts = along @ np.linalg.solve(along @ curvature @ along + size * ridge, along @ pulls)
+        step = shifts.sum(axis=2)
+        length = np.linalg.norm(step / width, axis=1, keepdims=True)
+        points = points + step / np.maximum(length / LONGEST_STEP, 1)
+        points = points if free else response.confine(points)
+        if length.max() < settled:
             break
-    axes = response.directions.dimensions
-    scatter = OVERLAP * np.square(pulls @ inverse)[:, :axes].sum() / min(axes, 2)
-    velocity = None
-    if axes > 1:
-        length = np.linalg.norm(point[:axes])
-        level = np.cos(np.radians(response.directions.angles(point[:axes])[1] or 0))
-        velocity = speed / max(float(length if length > 1 and free else level), 1e-3)
-    return Bearing(point[:axes], float(scatter), velocity)
+    return Fit(points, OVERLAP * np.vecdot(shifts, shifts), beams, total)

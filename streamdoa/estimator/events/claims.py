@@ -1,4 +1,4 @@
-"""Which time-frequency cells came from each of a few directions, and how sure that is.
+"""Which cells came from each of a few directions, and how sure that is.
 
 A cell is judged by the share of its power that lies in a direction's beam. Loudness alone proves
 nothing, so a gust is no evidence: it only sets how clean a real source's cell would be.
@@ -7,67 +7,99 @@ nothing, so a gust is no evidence: it only sets how clean a real source's cell w
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamdoa.arrays.responses import Response
 from streamdoa.arrays.responses.base import Vectors
+from streamdoa.estimator.events.beams import form_beams
+from streamdoa.estimator.events.cells import F32, OVERLAP, Cells, Frames, Indices, largest
 from streamdoa.messages import Layout
-
-F32 = NDArray[np.float32]
 
 PRIOR = 0.2  # the share of a frame's cells that a sounding source is expected to hold
 LEAST_SNR, MOST_SNR = 2.0, 300.0  # of a source's cell in the beam; no array is drawn any truer
-OVERLAP = 2.0  # tapered frames overlap in time and frequency, so this many cells count as one
-KEPT_CELLS = 6  # of each frame, for the bearing
+# Log likelihoods:
+MARGIN = 2.0  # by which a direction must beat a likelier one, to take a cell from it
+ANOTHERS = -0.03  # of a cell that another holds, and that may hide this direction's sound
+SURE = 30.0  # beyond which the prior changes nothing, and an exponential would overflow
+ROUNDING = 1e-5
+KEPT_CELLS = 12  # of each frame, on average, for the bearing
 NULL_BINS = 16  # at which a diffuse field is worked out; it varies slowly between them
 SELF_NOISE = 0.02  # of a diffuse field's power: what is left between sensors however close
 DEAD = 1e-3  # of the best sensor's whitened power
-TINY = 1e-30
 
 
 class Claim(NamedTuple):
-    """What one direction holds of T frames."""
+    """What one direction holds of T frames. Powers are those at a sensor."""
 
+    first: int
     evidence: F32  # (T, F): log likelihood of a source there, against noise or a room's tail
-    power: F32  # (T, F): the source's, at a sensor
-    noise: F32  # (T, F): all else, at a sensor
-    # Its clearest cells in each frame:
-    bins: NDArray[np.intp]  # (T, M)
-    cells: Vectors  # (T, M, N)
-    weights: F32  # (T, M, N): one over each sensor's noise
+    power: F32  # (T, F): the source's
+    noise: F32  # (T, F): that of all else
+    beam: F32  # (T,): all that comes from the direction, noise and all
+    cells: Cells  # those that tell most about the direction
+
+    @property
+    def stop(self) -> int:
+        return self.first + len(self.beam)
 
 
 class Claimer:
     def __init__(self, layout: Layout, response: Response) -> None:
         self._overlap = OVERLAP if layout.frame_length > 1 else 1.0
         self._gain, self._freedom = _diffuse_field(response)
+        self._sharpness = (response.frequencies / response.frequencies[-1]).astype(np.float32)
 
-    def claim(self, bins: Vectors, levels: F32, vectors: Vectors) -> list[Claim]:
-        """Share `bins` (T, N, F), at their `levels`, among K steering `vectors` (K, N, F)."""
-        weights = 1 / levels
-        whitened = np.square(np.abs(bins)) * weights
-        total, heard = whitened.sum(axis=1) + TINY, whitened.sum(axis=(0, 2))
-        live = max(np.count_nonzero(heard > DEAD * heard.max()), 2)
-        freedom = np.minimum(self._freedom, live - 1)
-        norms = np.einsum("tnf,knf->ktf", weights, np.square(np.abs(vectors)))
-        beams = np.square(
-            np.abs(np.einsum("tnf,knf->ktf", bins * weights, vectors.conj()) / np.sqrt(norms))
+    def claim(self, frames: Frames, vectors: Vectors, favoured: list[bool]) -> list[Claim]:
+        """Share `frames` among K steering `vectors` (K, N, F). The `favoured` choose first."""
+        beams, total, heard, gains = form_beams(frames, vectors)
+        live = (heard > DEAD * heard.max(axis=1, keepdims=True)).sum(axis=1).tolist()
+        sensors = (
+            max(live[0], 2) if min(live) == max(live) else np.maximum(live, 2, dtype="f4")[:, None]
         )
-        rest = np.maximum(total - beams, 1e-6 * total)
-        scaled = beams * (live - 1) / freedom / self._gain
-        share = np.where(beams >= beams.max(axis=0), scaled / (scaled + rest), 0)
-        snr = np.clip(total - live, LEAST_SNR, MOST_SNR)
-        fit = -np.log1p(snr) - (freedom + 1) * np.log1p(-share * snr / (1 + snr))
-        mixed = np.logaddexp(np.float32(np.log(1 - PRIOR)), np.float32(np.log(PRIOR)) + fit)
-        noise = rest / (live - 1)
-        power = (1 - (1 - PRIOR) * np.exp(-mixed)) * np.maximum(beams - noise, 0) / norms
-        count = min(KEPT_CELLS, bins.shape[2])
-        best = np.argpartition(-mixed, count - 1)[..., :count]
-        frames = np.arange(len(bins))[:, None]
+        evidence = self.evidence(beams, total, sensors, slice(None))
+        if len(vectors) > 1:
+            _compete(evidence, favoured)
+        # The probability that a cell is the source's, in so far as it is above the prior.
+        sure = 1 - np.exp(np.maximum(evidence, 0) * -self._overlap)
+        beams /= gains
+        noise = (total / gains - beams) * (1 / (sensors - 1))
+        power = sure * np.maximum(beams - noise, 0)
+        sure *= sure * (np.minimum(total, MOST_SNR) * self._sharpness)
+        fields = evidence, power, noise * sensors, beams.sum(axis=2), sure
         return [
-            Claim(e / self._overlap, p, n, b, bins[frames, :, b], weights[frames, :, b])
-            for e, p, n, b in zip(mixed, power, noise * live / norms, best, strict=True)
+            Claim(frames.first, e, p, n, b, frames.pick(largest(telling, KEPT_CELLS * len(b))))
+            for e, p, n, b, telling in zip(*fields, strict=True)
         ]
+
+    def evidence(self, beams: F32, total: F32, sensors: F32 | int, bins: Indices | slice) -> F32:
+        """Of cells in `bins` with a whitened power `total`, of which `beams` lies in a beam.
+
+        Under noise, the beam's share has a beta distribution, and the likelihood ratio a mean of 1.
+        """
+        freedom = np.minimum(self._freedom[bins], sensors - 1)
+        snr = (total - (sensors - 1)).clip(1 + LEAST_SNR, 1 + MOST_SNR)
+        rest = total * (1 + ROUNDING) - beams
+        scaled = beams * ((sensors - 1) / (freedom * self._gain[bins]))
+        fit = (freedom + 1) * np.log((rest + scaled) / (rest + scaled / snr)) - np.log(snr)
+        tame = np.minimum(fit, SURE)
+        return np.asarray((np.log(1 - PRIOR + PRIOR * np.exp(tame)) + (fit - tame)) / self._overlap)
+
+
+def _compete(evidence: F32, favoured: list[bool]) -> None:
+    """Leave each cell of `evidence` (K, T, F) to one direction.
+
+    An alias or a neighbour of a source fits its cells nearly as well, and sometimes better. So the
+    likelier direction chooses first, and the next is credited only with what it adds.
+    """
+    sums = np.maximum(evidence, 0).sum(axis=(1, 2)).tolist()
+    order = sorted(range(len(sums)), key=lambda k: (not favoured[k], -sums[k]))
+    best = evidence[order[0]].copy()
+    for place, k in enumerate(order[1:], 1):
+        held = best > MARGIN / 4
+        lead = evidence[k] - best - MARGIN / 2
+        np.maximum(best, evidence[k], out=best)
+        np.copyto(evidence[k], np.maximum(lead, ANOTHERS), where=held)
+        for earlier in order[:place]:
+            np.copyto(evidence[earlier], ANOTHERS, where=held & (lead > 0))
 
 
 def _diffuse_field(response: Response) -> tuple[F32, F32]:

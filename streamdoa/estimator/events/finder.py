@@ -1,4 +1,4 @@
-"""Listens again to each frame, a window later, where the tracker has since found sources."""
+"""Listens again to each frame, a window later, where sources have since turned up."""
 
 import math
 from collections import deque
@@ -6,9 +6,12 @@ from itertools import count
 
 import numpy as np
 
+from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.responses import Response
-from streamdoa.estimator.events.claims import F32, Claimer
+from streamdoa.estimator.events.cells import Frames
+from streamdoa.estimator.events.claims import Claimer
 from streamdoa.estimator.events.measure import measure
+from streamdoa.estimator.events.scout import Scout, Sighting
 from streamdoa.estimator.events.trail import Sound, Trail
 from streamdoa.estimator.update import Source, Update
 from streamdoa.messages import Event, Layout
@@ -17,6 +20,14 @@ from streamdoa.settings.estimator import EstimatorSettings
 # The silence that ends a sound: seconds, and at least so many frames where frames are slow.
 CALL_GAP = 0.1, 6
 UTTERANCE_GAP = 0.7, 12
+BACKGROUND = 0.7, 4  # the same for how long a sound must last to be a burst's background
+
+BATCH_SECONDS, BATCH_FRAMES = 0.26, 16  # at most, of updates that are taken together to save CPU
+LEAST_DELAY = 32  # frames, which the scout needs
+SAME_PLACE = 0.7  # beam widths
+WIDEST_BEAM = 0.35
+
+Batch = list[Update]
 
 
 class EventFinder:
@@ -24,56 +35,131 @@ class EventFinder:
         self, stream: str, layout: Layout, response: Response, settings: EstimatorSettings
     ) -> None:
         self._stream, self._layout, self._response = stream, layout, response
-        self._gap = settings.event_gap
         self._claimer = Claimer(layout, response)
-        self._delay = math.ceil(settings.window / layout.frames_per_update)  # updates
-        self._waiting: deque[tuple[Update, F32]] = deque()
-        self._trails: dict[int, Trail] = {}
+        self._scout = Scout(layout, response, self._claimer)
+        per_second, group = layout.rate / layout.hop, layout.frames_per_update
+        self._call_gap, self._gap = (
+            max(s * per_second, frames) for s, frames in (CALL_GAP, UTTERANCE_GAP)
+        )
+        self._settle = math.ceil(max(BACKGROUND[0] * per_second, BACKGROUND[1]))
+        if settings.event_gap is not None:
+            self._call_gap = self._gap = settings.event_gap * per_second
+        self._size = max(int(min(BATCH_SECONDS * per_second, BATCH_FRAMES) / group), 1)  # updates
+        self._delay = math.ceil(max(settings.window, LEAST_DELAY) / group / self._size)  # batches
+        self._width = min(float(response.beam_width(layout.frequencies[-1]).min()), WIDEST_BEAM)
+        self._batch: Batch = []
+        self._waiting: deque[Batch] = deque()
+        self._sightings: list[Sighting] = []
+        self._trails: list[Trail] = []
         self._origin: float | None = None
         self._ids = count(1)
 
     def push(self, update: Update) -> list[Event]:
-        self._waiting.append((update, update.noise()))
-        return self._report(self._listen() if len(self._waiting) > self._delay else [])
-
-    def finish(self) -> list[Event]:
-        sounds = []
-        while self._waiting:
-            sounds += self._listen()
-        sounds += [sound for trail in self._trails.values() for sound in trail.close()]
-        self._trails.clear()
+        levels = update.noise()
+        update = Update(
+            update.sample,
+            update.origin,
+            update.bins,
+            update.signs,
+            (),
+            update.sources,
+            lambda: levels,
+        )
+        sounds, last = [], self._batch[-1] if self._batch else None
+        if last and update.sample != last.sample + len(last.bins) * self._layout.hop:
+            sounds += self._advance()
+        self._batch.append(update)
+        if len(self._batch) == self._size:
+            sounds += self._advance()
         return self._report(sounds)
 
+    def finish(self) -> list[Event]:
+        sounds = self._advance() if self._batch else []
+        self._sightings += self._scout.finish(self._sounding())
+        while self._waiting:
+            sounds += self._listen()
+        sounds += [sound for trail in self._trails for sound in trail.close()]
+        self._trails = []
+        return self._report(sounds)
+
+    def _advance(self) -> list[Sound]:
+        self._sightings += self._scout.look(self._batch, self._sounding())
+        self._waiting.append(self._batch)
+        self._batch = []
+        return self._listen() if len(self._waiting) > self._delay else []
+
+    def _sounding(self) -> list[Floats]:
+        return [trail.point for trail in self._trails if trail.sounding]
+
     def _listen(self) -> list[Sound]:
-        sources = self._sources()
-        update, levels = self._waiting.popleft()
-        frame, self._origin = update.sample // self._layout.hop, update.origin
+        """Hear the oldest batch."""
+        sources, batch = self._sources(), self._waiting.popleft()
+        first, self._origin = batch[0].sample // self._layout.hop, batch[-1].origin
+        stop = first + sum(len(update.bins) for update in batch)
+        aimed = self._aim(sources, first, stop)
         sounds = []
-        for id, trail in list(self._trails.items()):
-            if id not in sources:
-                sounds += trail.skip(frame + len(update.bins), self._gap_of(trail))
-                if trail.idle:
-                    del self._trails[id]
-        if sources:
-            vectors = self._response.steering(np.array([s.point for s in sources.values()]))
-            claims = self._claimer.claim(update.bins, levels, vectors)
-            for (id, source), claim in zip(sources.items(), claims, strict=True):
-                trail = self._trails.setdefault(id, Trail(source.track))
-                trail.track = source.track
-                sounds += trail.hear(frame, claim, source.point, self._gap_of(trail))
+        for trail in self._trails:
+            if trail not in aimed:
+                sounds += trail.skip(stop, self._gap_of(trail))
+        if aimed:
+            vectors = self._response.steering(np.array([trail.point for trail in aimed]))
+            frames = Frames.of(batch, self._layout.hop)
+            claims = self._claimer.claim(frames, vectors, list(aimed.values()))
+            for trail, claim in zip(aimed, claims, strict=True):
+                sounds += trail.hear(claim, self._gap_of(trail))
+        self._trails = [trail for trail in self._trails if trail.sounding or trail in aimed]
         return sounds
 
-    def _sources(self) -> dict[int, Source]:
-        """Each track of the waiting updates, as it was when the oldest lay mid-window."""
-        order = sorted(range(len(self._waiting)), key=lambda n: -abs(n - self._delay / 2))
-        return {s.track.id: s for n in order for s in self._waiting[n][0].sources}
+    def _sources(self) -> list[tuple[Source, Source]]:
+        """Each track that the waiting updates have, as it was while the oldest lay mid-window, and
+        as it is now. Those that were there at the time come first."""
+        updates = [update for batch in self._waiting for update in batch if update.sources]
+        latest = {source.track.id: source for update in updates for source in update.sources}
+        if not latest:
+            return []
+        middle = self._waiting[min(self._delay // 2, len(self._waiting) - 1)][-1].sample
+        then: dict[int, Source] = {}
+        for update in sorted(updates, key=lambda update: abs(update.sample - middle)):
+            for source in update.sources:
+                then.setdefault(source.track.id, source)
+        return [(source, latest[id]) for id, source in then.items()]
+
+    def _aim(
+        self, sources: list[tuple[Source, Source]], first: int, stop: int
+    ) -> dict[Trail, bool]:
+        """The trails to listen on from `first` to `stop`, and whether the scout aimed each."""
+        aimed: dict[Trail, bool] = {}
+        for then, now in sources:
+            if self._nearest(list(aimed), then.point, self._width) is None:
+                own = (t for t in self._trails if t.track and t.track.id == now.track.id)
+                free = [trail for trail in self._trails if trail.track is None]
+                trail = next(own, None) or self._nearest(free, then.point, self._width)
+                trail = trail or self._start(then.point)
+                trail.point, trail.track, aimed[trail] = then.point, now.track, False
+        self._sightings = [s for s in self._sightings if s.stop + CALL_GAP[1] > first]
+        for sighting in self._sightings:
+            if sighting.first - CALL_GAP[1] < stop:
+                width = min(sighting.width, WIDEST_BEAM)
+                free = [trail for trail in self._trails if trail.track is None or trail in aimed]
+                trail = self._nearest(free, sighting.point, width) or self._start(sighting.point)
+                trail.point, trail.odds, aimed[trail] = sighting.point, sighting.odds, True
+        for trail in self._trails:
+            if trail.track is None and trail.sounding:
+                aimed.setdefault(trail, True)
+        return aimed
+
+    def _start(self, point: Floats) -> Trail:
+        self._trails.append(Trail(point, None, self._settle))
+        return self._trails[-1]
+
+    def _nearest(self, trails: list[Trail], point: Floats, width: float) -> Trail | None:
+        axes = self._response.directions.dimensions
+        apart = {trail: math.dist(trail.point[:axes], point[:axes]) for trail in trails}
+        nearest = min(apart, key=apart.__getitem__, default=None)
+        return nearest if nearest and apart[nearest] < SAME_PLACE * width else None
 
     def _gap_of(self, trail: Trail) -> float:
-        per_second = self._layout.rate / self._layout.hop
-        if self._gap is not None:
-            return self._gap * per_second
-        seconds, frames = CALL_GAP if trail.track.kind == "other" else UTTERANCE_GAP
-        return max(seconds * per_second, frames)
+        return self._gap if trail.track and trail.track.kind != "other" else self._call_gap
 
     def _report(self, sounds: list[Sound]) -> list[Event]:
         return [
@@ -85,5 +171,6 @@ class EventFinder:
                 id=next(self._ids),
                 origin=self._origin,
             )
-            for sound in sorted(sounds, key=lambda sound: sound.stop)
+            for sound in sorted(sounds, key=lambda sound: sound.claim.stop)
+            if len(sound.claim.cells.bins)
         ]

@@ -3,6 +3,7 @@
 from collections import deque
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.responses import Response
@@ -35,13 +36,15 @@ class Levels:
         self._looks: deque[Floats] = deque(maxlen=SPANS[-1])
         self._bad = np.zeros(self._limits.shape, bool)
 
-    def observe(self, bins: Vectors) -> None:
+    def observe(self, bins: Vectors, absent: NDArray[np.bool_]) -> None:
+        """Note the levels of `bins`. Sensors that are `absent` from them pass as typical."""
         power = np.square(np.abs(bins)).transpose(1, 0, 2).reshape(bins.shape[1], -1)
         quiet = int(QUIET * power.shape[1])
         levels = [np.partition(power, quiet)[:, quiet], power.mean(axis=1)]
         look = np.log10(np.array(levels, float) + TINY) * [[10], [-10]]
         # Each against the lower middle: up to half of the sensors may be bad either way.
-        self._looks.append(look - np.sort(look)[:, (look.shape[1] - 1) // 2, None])
+        present = np.sort(look[:, ~absent])
+        self._looks.append((look - present[:, (present.shape[1] - 1) // 2, None]) * ~absent)
 
     def judge(self) -> tuple[dict[int, float], set[int]]:
         """The noisy sensors, with their excess in decibels, and the silent ones."""

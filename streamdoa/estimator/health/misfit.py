@@ -17,12 +17,13 @@ from streamdoa.arrays.responses.base import Vectors
 from streamdoa.estimator.health.phases import TINY, phases_of
 from streamdoa.estimator.health.waves import STEP, in_chunks
 
-LEAST_BINS = 16  # fewer give no clear delay
+LEAST_BINS = 24  # fewer give no clear delay
 MOST_SENSORS = 8  # of a larger array, so many are compared
 FRAMES = 4  # in one look; where updates are shorter, they are gathered
 PADDING = 2  # delays are tried this many times more finely than the band resolves them
 FULL = 0.25  # of the cells must be more than leakage: a tone has no delay
 CLEAR = 0.5  # the mean coherence at the pairs' own delays, from which there is one clear source
+CHANCE = 4.0  # standard errors that it must reach too; the best delay of noise has under 3
 FITS = 0.85  # of that coherence, which its direction must reach
 LOOKS = 9  # with a clear source, of which the median counts; audio has one look a second
 MOST_DIRECTIONS, SEARCH_BINS = 4096, 32
@@ -63,7 +64,7 @@ class Misfit:
         pairs /= np.abs(pairs).sum() + TINY
         delays = np.fft.ifft(pairs, 1 << (PADDING * pairs.shape[1]).bit_length(), norm="forward")
         clear = float(np.abs(delays).max(axis=1).sum())
-        if clear < CLEAR:
+        if clear < max(CLEAR, CHANCE * float(np.linalg.norm(pairs, axis=1).sum())):
             return
         # What reaches all sensors at once is a room's tail or electrical, and says nothing.
         fit = pairs.real.sum()

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats, dimensions_of
-from streamdoa.arrays.responses import Response, response_of
+from streamdoa.arrays.responses import Response
 from streamdoa.estimator.finder import Finder
 from streamdoa.estimator.health.copies import Copies
 from streamdoa.estimator.health.levels import Levels
@@ -29,8 +29,7 @@ MISFIT = (
 
 
 class SensorHealth:
-    def __init__(self, layout: Layout, response: Response | None = None) -> None:
-        response = response or response_of(layout)
+    def __init__(self, layout: Layout, response: Response) -> None:
         self._layout = layout
         self._levels, self._polarity = Levels(response), Polarity(response)
         self._copies, self._misfit = Copies(response), Misfit(response)
@@ -40,6 +39,8 @@ class SensorHealth:
         self._noise: Floats | None = None
         self._faults: dict[int, str] = {}  # by sensor, in a word
         self._misfit_told = False
+        #: The channels that the producer has no samples for just now, and has warned of.
+        self.absent: tuple[int, ...] = ()
         self.noise_db: tuple[float, ...] = ()
         self.bad: tuple[int, ...] = ()  # channels
 
@@ -52,7 +53,7 @@ class SensorHealth:
         return np.ascontiguousarray(self._polarity.corrected(bins))
 
     def observe(
-        self, bins: NDArray[np.complex64], finder: Finder, points: Iterable[Floats] = ()
+        self, bins: NDArray[np.complex64], finder: Finder, points: Iterable[Floats]
     ) -> None:
         """Note the mended `bins` that `finder` has just seen, with tracks at `points`."""
         look, since = divmod(self._updates, self._look_every)
@@ -60,9 +61,12 @@ class SensorHealth:
         if since:
             return
         points = list(points)
-        self._levels.observe(bins)
+        absent = np.array([channel in self.absent for channel in self._layout.channels])
+        if absent.all():
+            return
+        self._levels.observe(bins, absent)
         if look % 2:
-            self._misfit.observe(bins, points, self._lost())
+            self._misfit.observe(bins, points, {*self._lost(), *np.flatnonzero(absent)})
         else:
             self._copies.observe(bins, points)
             self._noise = finder.noise
