@@ -35,7 +35,7 @@ class Stored(Recording):
         self._aligner = aligner = Aligner(traces, index, reading)
         self.name, self.array = reading.name, aligner.array
         self.rate, self.channels = aligner.rate, len(aligner.sensors)
-        self.start = aligner.start
+        self.origin = aligner.start
         self.seconds = (aligner.end - aligner.start) / SECOND
 
     def blocks(self) -> Iterator[Block]:
@@ -84,7 +84,7 @@ def open_span(
         absent = {code: Trace(code) for code in span.codes if index.traces}
         index.traces = dict(sorted((absent | index.traces).items()))
         stored = Stored(index, reading)
-        yield Mended(stored, array, None, warnings), stored.start / SECOND
+        yield Mended(stored, array, None, warnings), stored.origin / SECOND
 
 
 def _numbered(channel: int, trace: Trace) -> Iterator[tuple[int, int, Values]]:
