@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from streamdoa.api.locate import locate
     from streamdoa.api.subscribe import subscribe, subscribe_async
     from streamdoa.errors import InputError, RunError
+    from streamdoa.fusion.fuser import Fuser
     from streamdoa.messages import (
         Audio,
         End,
@@ -28,6 +29,7 @@ __all__ = [
     "End",
     "Estimator",
     "Event",
+    "Fuser",
     "InputError",
     "Position",
     "Positions",
@@ -50,6 +52,7 @@ _HOMES = {
     "api.locate": ("locate",),
     "api.subscribe": ("subscribe", "subscribe_async"),
     "errors": ("InputError", "RunError"),
+    "fusion.fuser": ("Fuser",),
     "messages": (
         "Audio",
         "End",

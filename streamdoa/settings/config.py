@@ -1,6 +1,5 @@
 """The file that `streamdoa run` reads: a table of settings for each node."""
 
-import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +10,7 @@ from streamdoa.settings.base import Settings
 from streamdoa.settings.capture import CaptureSettings
 from streamdoa.settings.nodes import EstimateSettings, ReplaySettings, SynthSettings
 from streamdoa.settings.output import SubscribeSettings
+from streamdoa.settings.toml import normalised, parse_toml
 from streamdoa.settings.view import ViewSettings
 from streamdoa.text import read_text
 
@@ -24,14 +24,7 @@ KINDS: dict[str, type[Settings]] = {
     "subscribe": SubscribeSettings,
     "view": ViewSettings,
 }
-_PATH_HINT = "put a path with backslashes in single quotes"
-# What tomllib says of the usual mistakes, and their remedies.
-_HINTS = {
-    "Cannot declare": "for several nodes of a kind, double the brackets of each, as in [[synth]]",
-    "Unescaped": _PATH_HINT,
-    "Invalid hex": _PATH_HINT,
-    "Invalid value": "put text in straight quotes, and write true and false in lower case",
-}
+_TWICE = "for several nodes of a kind, double the brackets of each, as in [[synth]]"
 
 
 @dataclass(frozen=True)
@@ -50,12 +43,7 @@ def read_config(path: Path) -> list[NodeConfig]:
 
 
 def parse_config(text: str) -> list[NodeConfig]:
-    try:
-        document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        hints = (f"; {hint}" for sign, hint in _HINTS.items() if sign in str(error))
-        raise InputError(f"not TOML: {error}{next(hints, '')}") from None
-    tables = _normalised(document)
+    tables = normalised(parse_toml(text, twice=_TWICE))
     if str(version := tables.pop("version", CONFIG_VERSION)) != str(CONFIG_VERSION):
         raise InputError(f"version = {version!r}, but this streamdoa reads {CONFIG_VERSION}")
     nodes = [node for kind, value in tables.items() for node in _nodes(kind, value)]
@@ -79,22 +67,9 @@ def _nodes(kind: str, value: Any) -> Iterator[NodeConfig]:
     for number, table in enumerate(tables, 1):
         name = f"{kind} {number}" if len(tables) > 1 else kind
         try:
-            yield NodeConfig(kind, name, KINDS[kind].parse(_listed(_normalised(table), kind)))
+            yield NodeConfig(kind, name, KINDS[kind].parse(_listed(normalised(table), kind)))
         except InputError as error:
             raise InputError(f"[{name}] {error}") from None
-
-
-def _normalised(table: dict[str, Any]) -> dict[str, Any]:
-    """Keys in any letter case, and spelt as flags are."""
-    result = {}
-    for key, value in table.items():
-        if (name := key.lower().replace("-", "_")) in result:
-            raise InputError(f"{name} is given twice")
-        items = value if isinstance(value, list) else [value]
-        if any(isinstance(item, str) and "\0" in item for item in items):
-            raise InputError(f"{name} holds a null character, which no command line can")
-        result[name] = value
-    return result
 
 
 def _listed(table: dict[str, Any], kind: str) -> dict[str, Any]:

@@ -1,0 +1,113 @@
+"""Finds an array that points the wrong way, by asking the others where the sources are.
+
+If one array is turned, it misses every place that the others agree on by the same angle. With
+three arrays each of them seems to miss, but only the turned one does so by the same angle at
+every place: so one place shows that something is wrong, and a second shows who.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamdoa.arrays.directions import Floats
+from streamdoa.fusion.pairing import Group, Moment, pair
+from streamdoa.fusion.sources import meet
+
+ANGLES = np.radians(np.arange(-180, 180, 0.5))  # the turns that are tried
+LEAST_TURN = math.radians(4)  # less is within what a room does to a bearing
+DOUBT = math.radians(1.0)  # of one comparison, beyond the sigmas
+VAGUE = math.radians(6)  # a comparison with a greater error is of no use
+CELL = math.radians(8)  # places nearer than this, in azimuth and log range, count as one
+CELLS = 32  # that are remembered for each array
+LOOKS = 4  # at a place, before it counts in full
+LEAST_LOOKS = 4  # in all, before anything is said
+AGREE, DISAGREE = 0.6, 0.25  # shares of the places: that a turn explains, and that none does
+LEAD = 0.2  # by which the share of the one who is named exceeds any other's
+FEW = 4  # with no more arrays than this, one that is turned upsets the pairing of the rest
+
+
+class Verdict(NamedTuple):
+    turned: dict[int, float]  # degrees to add to the rotation of each array that is named
+    suspects: dict[int, float]  # likewise, where one of several is turned
+
+
+class Compass:
+    def __init__(self) -> None:
+        # For each array and place: the looks at it, and how well each turn explained them.
+        self._votes: dict[int, dict[tuple[int, int], tuple[int, Floats]]] = defaultdict(dict)
+        self._turned: dict[int, float] = {}
+
+    def look(self, whole: Moment, groups: Sequence[Group]) -> Verdict:
+        """`groups` were found without the arrays that are already named."""
+        trusted = whole
+        for array in self._turned:
+            trusted = trusted.without(array)
+        for array in whole.listeners:
+            if array in self._turned or len(trusted.listeners) > FEW:
+                others = [_less(group, whole, array) for group in groups]
+            else:
+                others = pair(trusted.without(array))
+            if others := [g for g in others if g.confidence > 0.5 and len(g.members) > 1]:
+                self._vote(whole, array, others)
+        return self._judge()
+
+    def _vote(self, moment: Moment, array: int, groups: list[Group]) -> None:
+        if not len(own := np.flatnonzero(moment.arrays == array)):
+            return
+        _, (points, covariances, _) = meet(moment, groups)
+        heard = moment.heard_from(np.tile(own, (len(groups), 1)), points)
+        for k, group in enumerate(groups):
+            x, y, _ = points[k] - moment.listeners[array]
+            across = np.array([-y, x, 0]) / (x * x + y * y + 1e-12)
+            spread = np.hypot(heard.sigma[k, :, 0], DOUBT) ** 2 + across @ covariances[k] @ across
+            alike = moment.likeness[np.ix_(own, group.members)].mean(axis=1) > -1
+            rays = np.stack([heard.ray[k], heard.image[k]]) @ (1, 1j, 0)
+            use = alike & (spread < VAGUE**2) & (heard.confidence[k] > 0) & (rays[0] != 0)
+            if not use.any():
+                continue
+            misses = np.angle(complex(x, y) / rays[:, use])[..., None] - ANGLES
+            squares = ((misses + np.pi) % (2 * np.pi) - np.pi) ** 2 / spread[use, None]
+            cell = round(math.atan2(y, x) / CELL), round(math.log(math.hypot(x, y) + 1e-9) / CELL / 2)
+            self._count(array, cell, np.exp(-squares.min(axis=(0, 1)) / 8))
+
+    def _count(self, array: int, cell: tuple[int, int], fits: Floats) -> None:
+        votes = self._votes[array]
+        looks, mean = votes.pop(cell, (0, fits))
+        votes[cell] = looks + 1, mean + (fits - mean) / min(looks + 1, 2 * LOOKS)
+        if len(votes) > CELLS:
+            del votes[next(iter(votes))]
+
+    def _judge(self) -> Verdict:
+        shares, turns = {}, {}
+        for array, votes in self._votes.items():
+            weights = [min(looks, LOOKS) for looks, _ in votes.values()]
+            if sum(weights) < LEAST_LOOKS:
+                continue
+            share = np.average([mean for _, mean in votes.values()], axis=0, weights=weights)
+            turn, as_it_is = float(ANGLES[share.argmax()]), share[len(ANGLES) // 2]
+            if array in self._turned:
+                self._turned[array] = math.degrees(turn)
+                if abs(turn) < LEAST_TURN / 2:
+                    del self._turned[array]
+            elif abs(turn) >= LEAST_TURN and as_it_is < DISAGREE and share.max() > AGREE:
+                turns[array] = math.degrees(turn)
+            shares[array] = float(share.max()), float(as_it_is)
+        for array, turn in turns.items():
+            rivals = [best for other, (best, now) in shares.items() if other != array and now < AGREE]
+            if len(shares) >= 3 and shares[array][0] - max(rivals, default=0) > LEAD:
+                return self._name(array, turn)
+        return Verdict(dict(self._turned), turns)
+
+    def _name(self, array: int, turn: float) -> Verdict:
+        """What the others were told with its help is void."""
+        self._turned[array] = turn
+        for other in self._votes.keys() - self._turned.keys():
+            del self._votes[other]
+        return Verdict(dict(self._turned), {})
+
+
+def _less(group: Group, moment: Moment, array: int) -> Group:
+    return group._replace(members=group.members[moment.arrays[group.members] != array])
