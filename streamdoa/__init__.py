@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from streamdoa.api.estimator import Estimator
     from streamdoa.api.locate import locate
     from streamdoa.api.subscribe import subscribe, subscribe_async
+    from streamdoa.arrays.responses.custom import ResponseTable
     from streamdoa.errors import InputError, RunError
     from streamdoa.fusion.fuser import Fuser
     from streamdoa.messages import (
@@ -34,6 +35,7 @@ __all__ = [
     "Position",
     "Positions",
     "Report",
+    "ResponseTable",
     "RunError",
     "Solution",
     "Spectrum",
@@ -51,6 +53,7 @@ _HOMES = {
     "api.estimator": ("Estimator",),
     "api.locate": ("locate",),
     "api.subscribe": ("subscribe", "subscribe_async"),
+    "arrays.responses.custom": ("ResponseTable",),
     "errors": ("InputError", "RunError"),
     "fusion.fuser": ("Fuser",),
     "messages": (

@@ -18,7 +18,7 @@ from streamdoa.fusion.geometry import Bearings, bearings_of
 from streamdoa.fusion.health import Health
 from streamdoa.fusion.history import Heard, History, Key
 from streamdoa.fusion.pairing import pair
-from streamdoa.fusion.site import load_site
+from streamdoa.fusion.site import Site, load_site
 from streamdoa.fusion.sources import Identities, Place, Surveyor
 from streamdoa.fusion.timeline import Timeline
 from streamdoa.limits import MAX_SOURCES
@@ -40,7 +40,7 @@ class Fuser:
 
     def __init__(
         self,
-        site: str | os.PathLike[str] | Mapping[str, Any],
+        site: str | os.PathLike[str] | Mapping[str, Any] | Site,
         *,
         stream: str = "site",
         types: Collection[str] = ("positions",),

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from streamdoa.fusion.clocks import Feed
 from streamdoa.fusion.pairing import Group, Moment
+from streamdoa.fusion.site import absence
 from streamdoa.fusion.timeline import Timeline
 from streamdoa.fusion.turned import Compass, Verdict
 from streamdoa.messages import Status
@@ -89,7 +90,7 @@ class Health:
         for feed in timeline.feeds:
             name = feed.mount.name
             if feed.newest is None and (ending or timeline.overdue):
-                yield name, "absent", timeline.absence(name)
+                yield name, "absent", absence(name, timeline.strangers)
             elif feed.recorded and feed.by_arrival and feed.newest and feed.newest.utc is None:
                 yield name, "late", (
                     f"{name!r} began {feed.offset(None):.1f} s after the others, and is taken to "

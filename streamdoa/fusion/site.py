@@ -3,7 +3,8 @@
 import itertools
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from difflib import get_close_matches
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -72,8 +73,10 @@ class _Site(Settings):
     arrays: dict[str, Any] = setting(REQUIRED, "A table for each array, by its stream's name.")
 
 
-def load_site(site: str | os.PathLike[str] | Mapping[str, Any]) -> Site:
+def load_site(site: str | os.PathLike[str] | Mapping[str, Any] | Site) -> Site:
     """The site in a file, or in a mapping with the same keys."""
+    if isinstance(site, Site):
+        return site
     if isinstance(site, Mapping):
         return _parse(site)
     text = read_text(Path(site))
@@ -81,6 +84,15 @@ def load_site(site: str | os.PathLike[str] | Mapping[str, Any]) -> Site:
         return _parse(parse_toml(text, twice="give each array its own name"))
     except InputError as error:
         raise InputError(f"{site}: {error}") from None
+
+
+def absence(name: str, streams: Collection[str]) -> str:
+    """What to say of an array that has no stream, given those that are not on the site."""
+    others = sorted(streams)
+    if nearest := get_close_matches(name, others, n=1):
+        return f"no stream is called {name!r}: did you mean {nearest[0]!r}?"
+    known = f"; there is {', '.join(map(repr, others[:8]))}" if others else ""
+    return f"no stream is called {name!r}{known}"
 
 
 def _parse(document: Mapping[str, Any]) -> Site:

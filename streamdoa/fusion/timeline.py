@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from difflib import get_close_matches
 
 from streamdoa.fusion.clocks import PATIENCE, USUAL_STEP, Feed, Origins
 from streamdoa.fusion.site import Site
@@ -79,14 +78,6 @@ class Timeline:
     def overdue(self) -> bool:
         """Whether every array should have been heard from by now."""
         return self._clock - self._began > max(NAMED_AFTER, self._grace)
-
-    def absence(self, name: str) -> str:
-        """What to say of an array that has never reported."""
-        others = sorted(self.strangers)
-        if nearest := get_close_matches(name, others, n=1):
-            return f"no stream is called {name!r}: did you mean {nearest[0]!r}?"
-        known = f"; there is {', '.join(map(repr, others[:8]))}" if others else ""
-        return f"no stream is called {name!r}{known}"
 
     @property
     def _clock(self) -> float:

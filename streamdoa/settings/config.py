@@ -8,6 +8,7 @@ from typing import Any, get_origin
 from streamdoa.errors import InputError, unknown
 from streamdoa.settings.base import Settings
 from streamdoa.settings.capture import CaptureSettings
+from streamdoa.settings.fuse import FuseSettings
 from streamdoa.settings.nodes import EstimateSettings, ReplaySettings, SynthSettings
 from streamdoa.settings.output import SubscribeSettings
 from streamdoa.settings.toml import normalised, parse_toml
@@ -21,6 +22,7 @@ KINDS: dict[str, type[Settings]] = {
     "replay": ReplaySettings,
     "synth": SynthSettings,
     "estimate": EstimateSettings,
+    "fuse": FuseSettings,
     "subscribe": SubscribeSettings,
     "view": ViewSettings,
 }

@@ -1,0 +1,1 @@
+"""What `fuse` prints and draws: one file for each format, and one for the map."""
