@@ -30,7 +30,7 @@ ELLIPSE = 5.991  # the squared Mahalanobis distance that holds 95 % in two dimen
 APART = 15  # degrees between the talkers, at least, as every array sees them
 GROUND = 0.5  # the share of the pressure that it reflects
 RING = 0.046 * np.array([[np.cos(a), np.sin(a), 0] for a in np.arange(6) * np.pi / 3])
-PARTS = range(0, 6), range(13, 19), range(26, 32)  # of the line of 32
+PARTS = range(6), range(13, 19), range(26, 32)  # of the line of 32
 
 
 @dataclass
@@ -95,7 +95,9 @@ def outdoors(shared, index, rng):
     reports = []
     for k, place in enumerate(places):
         mix = 0
-        for (spectrum, talker), side in itertools.product(zip(spectra, talkers, strict=True), (1, -1)):
+        for (spectrum, talker), side in itertools.product(
+            zip(spectra, talkers, strict=True), (1, -1)
+        ):
             paths = np.linalg.norm(talker * (1, 1, side) - place - RING, axis=1)[:, None]
             gain = (GROUND if side < 0 else 1) / paths
             mix = mix + gain * spectrum * np.exp(-2j * np.pi * hertz * paths / SPEED)

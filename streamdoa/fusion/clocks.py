@@ -32,6 +32,7 @@ class Origins:
 
     recorded: float | None = None  # as Unix time, by the first recording that has any
     arrived: float | None = None  # on the fuser's own clock
+    fast: bool = False  # whether replays run flat out, so that arrivals say nothing of their time
 
 
 class Feed:
@@ -85,6 +86,7 @@ class Feed:
                 self._first_delay = now - report.time
             self._delays.append(now - report.time)
             self.arrived, self.delay = now, min(self._delays)
+            self._origins.fast |= not self._live and self._first_delay - self.delay > HEAD_START
         self._last = report
         self.queue.append((self._run, report))
 
@@ -95,7 +97,7 @@ class Feed:
 
     @property
     def fast(self) -> bool:
-        return not self._live and self._first_delay - self.delay > HEAD_START
+        return self._origins.fast and not self._live
 
     @property
     def recorded(self) -> bool:
@@ -137,10 +139,13 @@ class Feed:
         length = self.newest.end - self.newest.start if isinstance(self.newest, Event) else 0
         return self.time_of(self.newest) + length
 
+    def catch_up(self, time: float) -> None:
+        while self.queue and self.time_of(self.queue[0][1]) < time:
+            self.current = self.queue.popleft()
+
     def advance(self, time: float, step: float) -> bool:
         """Make its report for `time` the current one. False if it has none."""
-        while self.queue and self.time_of(self.queue[0][1]) <= time + step / 2:
-            self.current = self.queue.popleft()
+        self.catch_up(time + step / 2)
         if self.current is None:
             return False
         fresh = time - self.time_of(self.current[1]) < 2.5 * max(self.interval, step)

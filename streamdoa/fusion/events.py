@@ -52,7 +52,9 @@ class Events:
         """The sounds that nothing more will be heard of by `time`, and how they pair up."""
         while ripe := [sound for sound in self._waiting if self._deadline(sound) <= time]:
             first = min(ripe, key=lambda sound: sound.start)
-            nearest = sorted(self._waiting, key=lambda s: (s is not first, abs(s.start - first.start)))
+            nearest = sorted(
+                self._waiting, key=lambda s: (s is not first, abs(s.start - first.start))
+            )
             sounds = [s for s in nearest[:MOST_WEIGHED] if self._may_compete(first, s)]
             moment = self._moment(sounds, bearings([(s.array, s.event) for s in sounds]), listeners)
             groups = [group for group in pair(trusted(moment)) if 0 in group.members]
@@ -79,7 +81,9 @@ class Events:
         blur = np.hypot(heard.sigma[met.first, 0], SLACK) * np.tan(met.angle / 2)
         doubt = np.linalg.norm(
             [
-                np.hypot(ONSET_DOUBT * self._step, LENGTH_DOUBT * 2 ** np.minimum(first[1], second[1])),
+                np.hypot(
+                    ONSET_DOUBT * self._step, LENGTH_DOUBT * 2 ** np.minimum(first[1], second[1])
+                ),
                 SPEED_DOUBT * travel,
                 blur * met.ranges.sum(axis=1) / self._speed,
             ],

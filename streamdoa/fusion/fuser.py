@@ -84,7 +84,9 @@ class Fuser:
     def merge(self, *recordings: Iterable[Report]) -> Iterator[Report]:
         """Push whole recordings, one for each array, in the order of their stamps; then finish."""
         peeked = [itertools.tee(recording) for recording in recordings]
-        firsts = [next((r for r in ahead if isinstance(r, Tracks | Event)), None) for ahead, _ in peeked]
+        firsts = [
+            next((r for r in ahead if isinstance(r, Tracks | Event)), None) for ahead, _ in peeked
+        ]
         starts = [r.utc - own_time(r) for r in firsts if r and r.utc is not None]
         self._timeline.origins.recorded = origin = min(starts, default=None)
         stamped = [_stamped(reports, origin) for _, reports in peeked]
@@ -97,7 +99,7 @@ class Fuser:
     def over(self) -> bool:
         """Whether every array that has reported has ended."""
         states = {self._timeline.state(feed) for feed in self._timeline.feeds}
-        return "ended" in states and states <= {"ended", "waiting"}
+        return self._timeline.started and "ended" in states and states <= {"ended", "waiting"}
 
     def _chosen(self, reports: Iterable[Report]) -> list[Report]:
         return [report for report in reports if report.type in self._types]
@@ -139,7 +141,9 @@ class Fuser:
         assert feed.current
         run, report = feed.current
         for track in report.tracks[:MAX_SOURCES]:
-            yield Heard(Key(array, run, track.id), track, feed.status.signature_hz if feed.status else ())
+            yield Heard(
+                Key(array, run, track.id), track, feed.status.signature_hz if feed.status else ()
+            )
 
     def _place_events(self, time: float) -> Iterator[Report]:
         timeline = self._timeline
@@ -149,7 +153,9 @@ class Fuser:
             self._events.add(Sound(array, timeline.feeds[array].time_of(event), event))
         self._sounds.clear()
         listeners = self._listeners(k for k, feed in enumerate(timeline.feeds) if feed.newest)
-        for sounds, whole, groups in self._events.due(time, listeners, self._bearings, self._health.trusted):
+        for sounds, whole, groups in self._events.due(
+            time, listeners, self._bearings, self._health.trusted
+        ):
             if not self._updates:
                 self._health.look(whole, groups)
                 yield from self._health.review()
@@ -200,7 +206,11 @@ class Fuser:
         )
 
     def _positions(
-        self, time: float, sources: list[Position], heard: Sequence[tuple[int, Track | Event]], of: str
+        self,
+        time: float,
+        sources: list[Position],
+        heard: Sequence[tuple[int, Track | Event]],
+        of: str,
     ) -> Positions:
         feeds, origin = self._timeline.feeds, self._timeline.origin
         bearings = (

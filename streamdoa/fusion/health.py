@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from streamdoa.fusion.clocks import Feed
 from streamdoa.fusion.pairing import Group, Moment
 from streamdoa.fusion.site import absence
 from streamdoa.fusion.timeline import Timeline
@@ -70,9 +69,9 @@ class Health:
             for feed, was, state in zip(timeline.feeds, before, self._states, strict=True)
             if state == "stale" != was
         ]
-        for name, trouble, warning in self._troubles(ending):
-            if (name, trouble) not in self._said:
-                self._said.add((name, trouble))
+        for topic, warning in self._troubles(ending).items():
+            if topic not in self._said:
+                self._said.add(topic)
                 warnings.append(warning)
         return Status(
             stream=self._stream,
@@ -84,38 +83,41 @@ class Health:
             warnings=tuple(warnings),
         )
 
-    def _troubles(self, ending: bool) -> Iterator[tuple[str, str, str]]:
-        """What is said only once: of which array, what about, and in what words."""
-        timeline = self._timeline
-        for feed in timeline.feeds:
+    def _troubles(self, ending: bool) -> dict[tuple[str, str], str]:
+        """What is said only once, by its array and its subject."""
+        timeline, troubles = self._timeline, {}
+        for array, feed in enumerate(timeline.feeds):
             name = feed.mount.name
             if feed.newest is None and (ending or timeline.overdue):
-                yield name, "absent", absence(name, timeline.strangers)
+                troubles[name, "absent"] = absence(name, timeline.strangers)
             elif feed.recorded and feed.by_arrival and feed.newest and feed.newest.utc is None:
-                yield name, "late", (
+                troubles[name, "late"] = (
                     f"{name!r} began {feed.offset(None):.1f} s after the others, and is taken to "
                     "be live: to fuse recordings, start their replays together"
                 )
             elif feed.late:
-                yield name, "late", (
+                troubles[name, "late"] = (
                     f"reports of {name!r} came after the others had passed their time, and were "
                     "not used: give all in the order of time, and start replays together"
                 )
-        for array, turn in self._verdict.turned.items():
-            feed = timeline.feeds[array]
-            yield feed.mount.name, "turned", (
-                f"{feed.mount.name!r} seems to be turned by {turn:+.1f}°, and is left out: "
-                f"give it rotation = {_corrected(feed, turn):g}, or check its position"
-            )
+            if turn := self._verdict.turned.get(array):
+                rotation = math.remainder(feed.mount.rotation + turn, 360)
+                troubles[name, "turned"] = (
+                    f"{name!r} seems to be turned by {turn:+.1f}°, and is left out: "
+                    f"give it rotation = {rotation:.1f}, or check its position"
+                )
         if self._verdict.suspects and (ending or self._suspicion >= SUSPECT_LOOKS):
-            suspects = self._verdict.suspects.items()
-            turns = " or ".join(f"{timeline.feeds[k].mount.name!r} by {t:+.0f}°" for k, t in suspects)
-            yield "", "turned", (
+            turns = " or ".join(
+                f"{timeline.feeds[array].mount.name!r} by {turn:+.0f}°"
+                for array, turn in self._verdict.suspects.items()
+            )
+            troubles["", "turned"] = (
                 f"the bearings do not meet, as if an array were turned ({turns}): "
                 "a sound from another place will tell which"
             )
         if ending and not self._together and sum(bool(f.current) for f in timeline.feeds) > 1:
-            yield "", "apart", "no two streams cover the same time: is the `utc` of one wrong?"
+            troubles["", "apart"] = "no two streams cover the same time: is the `utc` of one wrong?"
+        return troubles
 
     def _describe(self, array: int, origin: float | None) -> SiteArray:
         feed = self._timeline.feeds[array]
@@ -135,7 +137,3 @@ class Health:
             latitude=latitude,
             longitude=longitude,
         )
-
-
-def _corrected(feed: Feed, turn: float) -> float:
-    return round(math.remainder(feed.mount.rotation + turn, 360), 1)

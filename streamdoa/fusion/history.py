@@ -13,9 +13,7 @@ from streamdoa.fusion.geometry import Bearings, Indices, crossings
 from streamdoa.fusion.pairing import Group, Moment
 from streamdoa.messages import Track
 
-MEMORY = 64  # updates of sound that are compared: 4 s of audio
 OCTAVES = 12  # kept apart, which is more than any one stream spans
-SPEED_DOUBT = 0.03  # share by which wind and weather change a travel time
 # Two tracks that were long paired beyond doubt stay so when their sound no longer tells.
 SURE, BOND_RATE, MOST_BOND = 0.9, 0.1, 3.0  # a confidence; log odds an update; log odds
 
@@ -44,19 +42,21 @@ class History:
         self._stride = stride
         self._horizon = round(span / stride)  # updates
         self._count = 0
+        self._born: dict[Key, int] = {}
         self._seen: dict[Key, int] = {}
         self._listeners: dict[int, Floats] = {}
         self._latest = np.zeros((0, Bearings.WIDTH))
         self._bonds = np.zeros((0, 0))
         # The newest comes first.
         self._bearings = np.zeros((0, self._horizon + 1, Bearings.WIDTH))
-        self._levels = np.zeros((0, 1 + OCTAVES, self._horizon + MEMORY), np.float32)
+        self._levels = np.zeros((0, 1 + OCTAVES, self._horizon + likeness.MEMORY), np.float32)
 
     def add(self, heard: Sequence[Heard], now: Bearings, listeners: dict[int, Floats]) -> Moment:
         """Take in one update of every array that is working."""
         self._count, self._listeners = self._count + 1, listeners
         for key, track, _ in heard:
             self.tracks[key], self._seen[key] = track, self._count
+            self._born.setdefault(key, self._count)
         self._make_rows()
         row_of = {key: row for row, key in enumerate(self.keys)}
         rows = [row_of[each.key] for each in heard]
@@ -86,7 +86,7 @@ class History:
 
     def _make_rows(self) -> None:
         for key in [key for key, seen in self._seen.items() if self._is_gone(key, seen)]:
-            del self._seen[key], self.tracks[key]
+            del self._born[key], self._seen[key], self.tracks[key]
         if (keys := list(self._seen)) == self.keys:
             return
         kept = [row for row, key in enumerate(self.keys) if key in self._seen]
@@ -112,8 +112,8 @@ class History:
         latest = Bearings(self._latest)
         met = crossings(latest, arrays)
         lead = (met.ranges[:, 1] - met.ranges[:, 0]) / self._stride  # updates, of the first
-        lag = np.clip(np.rint(lead), -self._horizon, self._horizon).astype(np.intp)
-        alike = likeness.of_tracks(self._levels, MEMORY, met, lag, 1 / (1 + (SPEED_DOUBT * lead) ** 2))
+        ages = np.array([self._count + 1 - self._born[key] for key in self.keys], np.intp)
+        alike = likeness.of_tracks(self._levels, ages, met, lead)
         alike += likeness.of_kinds([self.tracks[key].kind for key in self.keys], met)
         odds = likeness.as_matrix(alike, met, len(arrays)) + self._bonds
         return Moment(arrays, latest, met, odds, self._listeners, self._heard_from)

@@ -11,6 +11,8 @@ from streamdoa.fusion.geometry import Crossings, Indices
 
 Levels = NDArray[np.floating]
 
+MEMORY = 64  # updates of sound that are compared: 4 s of audio
+SPEED_DOUBT = 0.03  # share by which wind and weather change a travel time
 DEPTH = 12.0  # dB under a track's mean, below which a level is as good as silence
 JITTER = 2.0  # dB by which two arrays differ on how one sound rises and falls
 MOST_CORRELATION = 0.7  # that is expected of them, since each also hears echoes and other sources
@@ -19,17 +21,24 @@ SIGNATURE_NEWS, POWER_NEWS = 0.8, 0.2
 # dB by which two tracks differ if they are of one source, and if they are not.
 TIMBRE = 2.5, 6.0  # in the mean level of one band against the others
 LOUDNESS = 5.0, 9.0  # in the level at a metre from where they cross
+SAME_ONSET, ONSET_DOUBT = 1.0, 3  # for two tracks that began within so many updates
 OTHER_KIND = -1.5
 DOUBT = 0.1  # the chance that a cue which rests on one number misleads
 MOST = 8.0  # no likeness is so sure that geometry cannot overrule it
 
 
-def of_tracks(levels: Levels, memory: int, met: Crossings, lag: Indices, timing: Floats) -> Floats:
-    """For each crossing. `levels` is (n, power and bands, updates), the newest first.
+def of_tracks(levels: Levels, ages: Indices, met: Crossings, lead: Floats) -> Floats:
+    """For each crossing, whose first track hears a sound `lead` updates before its second.
 
-    The first track hears a sound `lag` updates before the second. `timing`, from 0 to 1, says how
-    far that can be trusted.
+    `levels` is (n, power and bands, updates), the newest first, and NaN in silence.
     """
+    horizon = levels.shape[2] - MEMORY
+    lag = np.clip(np.rint(lead), -horizon, horizon).astype(np.intp)
+    lags = np.maximum(lag, 0), np.maximum(-lag, 0)
+    lived = ages[met.first] - lags[0], ages[met.second] - lags[1]
+    both_alive = np.arange(MEMORY) < np.minimum(*lived)[:, None]
+    timing = 1 / (1 + (SPEED_DOUBT * lead) ** 2)
+
     sounding = np.isfinite(levels)
     counts = sounding.sum(axis=2)
     means = np.where(sounding, levels, 0).sum(axis=2) / np.maximum(counts, 1)
@@ -41,11 +50,12 @@ def of_tracks(levels: Levels, memory: int, met: Crossings, lag: Indices, timing:
     signed = shared.any(axis=1)
     for pairs, series, news in (signed, bands, SIGNATURE_NEWS), (~signed, [0], POWER_NEWS):
         if pairs.any():
-            windows = sliding_window_view(swings[:, series], memory, axis=2)
-            first = windows[met.first[pairs], :, np.maximum(lag[pairs], 0)]
-            second = windows[met.second[pairs], :, np.maximum(-lag[pairs], 0)]
+            windows = sliding_window_view(swings[:, series], MEMORY, axis=2)
+            first = windows[met.first[pairs], :, lags[0][pairs]] * both_alive[pairs, None]
+            second = windows[met.second[pairs], :, lags[1][pairs]] * both_alive[pairs, None]
             use = shared[pairs] if series is bands else np.ones((len(first), 1), bool)
             odds[pairs] = news * timing[pairs] * _rhythm(first, second, use)
+    odds += SAME_ONSET * timing * (np.abs(lived[0] - lived[1]) <= ONSET_DOUBT)
 
     apart = means[met.first] - means[met.second]
     heard = (counts[met.first, 0] > 0) & (counts[met.second, 0] > 0)

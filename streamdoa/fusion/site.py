@@ -4,8 +4,8 @@ import itertools
 import math
 import os
 from collections.abc import Collection, Mapping
-from difflib import get_close_matches
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Self
 
@@ -112,7 +112,9 @@ def _parse(document: Mapping[str, Any]) -> Site:
     places = [array.place[:2] for array in arrays.values() if array.latlon]
     projection = Projection(places) if places else None
     mounts = tuple(_mount(name, array, projection) for name, array in arrays.items())
-    spans = [math.dist(a.position[:2], b.position[:2]) for a, b in itertools.combinations(mounts, 2)]
+    spans = [
+        math.dist(a.position[:2], b.position[:2]) for a, b in itertools.combinations(mounts, 2)
+    ]
     if not all(span <= MAX_SPAN for span in spans):
         raise InputError(
             f"the arrays are over {MAX_SPAN / 1000:g} km apart: look for a wrong sign or unit"

@@ -37,7 +37,9 @@ def meet(moment: Moment, groups: Sequence[Group], scale: float = 1.0) -> tuple[B
         row[: len(group.members)] = group.members
     start = np.array([group.point for group in groups])
     heard = moment.heard_from(members, start)
-    return heard, fit(heard, np.where(members[..., None] >= 0, heard.sigma * scale, np.inf), start, 4)
+    return heard, fit(
+        heard, np.where(members[..., None] >= 0, heard.sigma * scale, np.inf), start, 4
+    )
 
 
 class Surveyor:
@@ -69,10 +71,12 @@ def _place(group: Group, heard: Bearings, point: Floats, covariance: Floats) -> 
     sigma = math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
     offsets = point - heard.origin
     reach = float(np.sqrt(np.vecdot(offsets, offsets)).mean())
+    # Along a narrow crossing, the source may be much further off but only a little nearer.
+    stretch = 1 / (1 - 2 * min(sigma / reach, LONGEST_SIGMA))
     upright = (np.abs(heard.axes[..., 2]) > THIN) & (heard.sigma < UNMEASURED / 2)
     clear = upright.any() or np.abs(offsets[:, 2]).max() > CLEAR_HEIGHT * math.sqrt(zz)
     known = 2 + bool(clear and math.sqrt(zz) < TALLEST_SIGMA * reach)
-    return Place(group, point, covariance[:known, :known], sigma, reach)
+    return Place(group, point, covariance[:known, :known] * stretch**2, sigma * stretch, reach)
 
 
 @dataclass(slots=True)

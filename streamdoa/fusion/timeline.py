@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from streamdoa.fusion.clocks import PATIENCE, USUAL_STEP, Feed, Origins
+from streamdoa.fusion.clocks import PATIENCE, REPLAY_DOUBT, USUAL_STEP, Feed, Origins
 from streamdoa.fusion.site import Site
 from streamdoa.limits import MAX_STREAMS
 from streamdoa.messages import Report, Tracks
@@ -85,14 +85,18 @@ class Timeline:
 
     @property
     def _grace(self) -> float:
-        return GRACE * max((f.patience for f in self.feeds if f.newest), default=PATIENCE)
+        heard = [feed for feed in self.feeds if feed.newest]
+        replays = (REPLAY_DOUBT * feed.interval for feed in heard if feed.recorded)
+        return max([GRACE * PATIENCE, *replays, *(GRACE * f.patience for f in heard)])
 
     def _start(self, flush: bool) -> bool:
         heard = [feed for feed in self.feeds if feed.newest]
         all_known = all(feed.known for feed in self.feeds)
         # A slow stream's first report comes long before the second, which gives its pace.
         paced = any(len(feed.queue) != 1 for feed in heard)
-        if not heard or not (flush or all_known or (paced and self._clock - self._began > self._grace)):
+        if not heard or not (
+            flush or all_known or (paced and self._clock - self._began > self._grace)
+        ):
             return False
         speeds = (feed.status.speed for feed in heard if feed.status and feed.status.speed)
         self.speed = self._site.speed or abs(next(speeds, SPEED))
@@ -105,14 +109,8 @@ class Timeline:
     def _upcoming(self) -> float | None:
         """A step on; or, to keep to the streams' own times and to skip gaps, the next report's."""
         for feed in self.feeds:  # what comes too late for its update is still its array's latest
-            while len(feed.queue) > 1 and feed.time_of(feed.queue[1][1]) < self._next - self.step / 2:
-                feed.current = feed.queue.popleft()
-        times = [
-            time
-            for feed in self.feeds
-            for time in (feed.time_of(feed.queue[k][1]) for k in range(min(len(feed.queue), 2)))
-            if time >= self._next - self.step / 2
-        ]
+            feed.catch_up(self._next - self.step / 2)
+        times = [feed.time_of(feed.queue[0][1]) for feed in self.feeds if feed.queue]
         if not times:
             return None
         if min(times) > self._next + self.step / 2:

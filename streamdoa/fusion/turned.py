@@ -20,12 +20,14 @@ ANGLES = np.radians(np.arange(-180, 180, 0.5))  # the turns that are tried
 LEAST_TURN = math.radians(4)  # less is within what a room does to a bearing
 DOUBT = math.radians(1.0)  # of one comparison, beyond the sigmas
 VAGUE = math.radians(6)  # a comparison with a greater error is of no use
-CELL = math.radians(8)  # places nearer than this, in azimuth and log range, count as one
+CELL = math.radians(8)  # bearings nearer than this count as one place
 CELLS = 32  # that are remembered for each array
 LOOKS = 4  # at a place, before it counts in full
 LEAST_LOOKS = 4  # in all, before anything is said
-AGREE, DISAGREE = 0.6, 0.25  # shares of the places: that a turn explains, and that none does
-LEAD = 0.2  # by which the share of the one who is named exceeds any other's
+UNLIKE = -1.0  # the log of the odds below which two tracks are taken to be of different sounds
+MIRROR = 0.8  # of a vote, if the source would be behind a line
+AGREE = 0.45  # the share of the places that a turn must explain: three times what none does
+LEAD = 0.15  # by which the share of the one who is named exceeds any other's
 FEW = 4  # with no more arrays than this, one that is turned upsets the pairing of the rest
 
 
@@ -37,7 +39,7 @@ class Verdict(NamedTuple):
 class Compass:
     def __init__(self) -> None:
         # For each array and place: the looks at it, and how well each turn explained them.
-        self._votes: dict[int, dict[tuple[int, int], tuple[int, Floats]]] = defaultdict(dict)
+        self._votes: dict[int, dict[int, tuple[int, Floats]]] = defaultdict(dict)
         self._turned: dict[int, float] = {}
 
     def look(self, whole: Moment, groups: Sequence[Group]) -> Verdict:
@@ -50,30 +52,37 @@ class Compass:
                 others = [_less(group, whole, array) for group in groups]
             else:
                 others = pair(trusted.without(array))
-            if others := [g for g in others if g.confidence > 0.5 and len(g.members) > 1]:
-                self._vote(whole, array, others)
+            self._vote(
+                whole, array, [g for g in others if g.confidence > 0.5 and len(g.members) > 1]
+            )
         return self._judge()
 
     def _vote(self, moment: Moment, array: int, groups: list[Group]) -> None:
-        if not len(own := np.flatnonzero(moment.arrays == array)):
+        """Each of the array's bearings votes for the turns that would take it to a source."""
+        own = np.flatnonzero((moment.arrays == array) & moment.bearings.ray[:, :2].any(axis=1))
+        if not len(own):
             return
-        _, (points, covariances, _) = meet(moment, groups)
-        heard = moment.heard_from(np.tile(own, (len(groups), 1)), points)
+        fits, vague = np.zeros((len(own), len(ANGLES))), np.zeros(len(own), bool)
+        if groups:
+            _, (points, covariances, _) = meet(moment, groups)
+            heard = moment.heard_from(np.tile(own, (len(groups), 1)), points)
         for k, group in enumerate(groups):
             x, y, _ = points[k] - moment.listeners[array]
             across = np.array([-y, x, 0]) / (x * x + y * y + 1e-12)
             spread = np.hypot(heard.sigma[k, :, 0], DOUBT) ** 2 + across @ covariances[k] @ across
-            alike = moment.likeness[np.ix_(own, group.members)].mean(axis=1) > -1
-            rays = np.stack([heard.ray[k], heard.image[k]]) @ (1, 1j, 0)
-            use = alike & (spread < VAGUE**2) & (heard.confidence[k] > 0) & (rays[0] != 0)
-            if not use.any():
-                continue
-            misses = np.angle(complex(x, y) / rays[:, use])[..., None] - ANGLES
-            squares = ((misses + np.pi) % (2 * np.pi) - np.pi) ** 2 / spread[use, None]
-            cell = round(math.atan2(y, x) / CELL), round(math.log(math.hypot(x, y) + 1e-9) / CELL / 2)
-            self._count(array, cell, np.exp(-squares.min(axis=(0, 1)) / 8))
+            alike = moment.likeness[np.ix_(own, group.members)].mean(axis=1) > UNLIKE
+            vague |= alike & (spread > VAGUE**2)
+            for ray, weight in (heard.ray[k], 1.0), (heard.image[k], MIRROR):
+                misses = np.angle(complex(x, y) / (ray @ (1, 1j, 0)))[:, None] - ANGLES
+                squares = ((misses + np.pi) % (2 * np.pi) - np.pi) ** 2 / spread[:, None]
+                fits = np.maximum(fits, weight * alike[:, None] * np.exp(-squares / 3))
+        for row, bearing in enumerate(own):
+            partners = set(moment.arrays[moment.likeness[bearing] > UNLIKE].tolist())
+            if not vague[row] and len(partners - {array, *self._turned}) >= 2:
+                x, y, _ = moment.bearings.ray[bearing]
+                self._count(array, round(math.atan2(y, x) / CELL), fits[row])
 
-    def _count(self, array: int, cell: tuple[int, int], fits: Floats) -> None:
+    def _count(self, array: int, cell: int, fits: Floats) -> None:
         votes = self._votes[array]
         looks, mean = votes.pop(cell, (0, fits))
         votes[cell] = looks + 1, mean + (fits - mean) / min(looks + 1, 2 * LOOKS)
@@ -92,12 +101,17 @@ class Compass:
                 self._turned[array] = math.degrees(turn)
                 if abs(turn) < LEAST_TURN / 2:
                     del self._turned[array]
-            elif abs(turn) >= LEAST_TURN and as_it_is < DISAGREE and share.max() > AGREE:
+            elif abs(turn) >= LEAST_TURN and share.max() > max(AGREE, 3 * as_it_is):
                 turns[array] = math.degrees(turn)
             shares[array] = float(share.max()), float(as_it_is)
+        shares = {array: both for array, both in shares.items() if array not in self._turned}
+        content = {array for array, (best, now) in shares.items() if 2 * now > max(best, AGREE)}
+        # Of three arrays, none can be content unless all are.
+        if len(shares) < 3 or (len(shares) == 3 and content):
+            return Verdict(dict(self._turned), {})
         for array, turn in turns.items():
-            rivals = [best for other, (best, now) in shares.items() if other != array and now < AGREE]
-            if len(shares) >= 3 and shares[array][0] - max(rivals, default=0) > LEAD:
+            rivals = [shares[other][0] for other in shares.keys() - content - {array}]
+            if shares[array][0] - max(rivals, default=0) > LEAD:
                 return self._name(array, turn)
         return Verdict(dict(self._turned), turns)
 

@@ -1,1 +1,1 @@
-"""The node around a `Fuser`: `loop` feeds it from estimators or `files`, and `demo` from a scene."""
+"""The node around a `Fuser`: `loop` feeds it from estimators or `files`, `demo` from a scene."""

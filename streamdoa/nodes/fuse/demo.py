@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import threading
-import time
 from collections.abc import Iterator
 
 from streamdoa.estimator.stream import StreamEstimator
@@ -28,7 +27,9 @@ log = logging.getLogger(__name__)
 def play_site(settings: DemoSettings, sinks: PositionSinks, stop: threading.Event) -> None:
     output, (endpoint,) = Output(sinks, live=True), free_endpoints(1)
     fuser = Fuser({"arrays": {name: {"position": at} for name, at in POSTS.items()}}, types=TYPES)
-    with Publisher(endpoint) as publisher, _page(settings, endpoint, stop):
+    with Publisher(endpoint) as publisher, contextlib.ExitStack() as stack:
+        if settings.view:
+            stack.enter_context(_page(endpoint, stop))
         log.info("subscribe at %s", endpoint)
         warm_up(settings.method, ("spectrum",))
         with output:
@@ -58,3 +59,20 @@ def _hear(
             estimator.types = publisher.wanted(name) - {"audio"}
         yield [r for e, own in zip(estimators.values(), frames, strict=True) for r in e.push(own)]
     yield [report for estimator in estimators.values() for report in estimator.finish()]
+
+
+@contextlib.contextmanager
+def _page(endpoint: str, stop: threading.Event) -> Iterator[None]:
+    import asyncio
+
+    from streamdoa.nodes.view import serve
+    from streamdoa.settings.view import ViewSettings
+
+    serving = serve(ViewSettings(endpoint=endpoint, port=0), stop)
+    thread = threading.Thread(target=asyncio.run, args=(serving,), daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()

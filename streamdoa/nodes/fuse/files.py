@@ -17,7 +17,7 @@ from typing import IO, Any, cast
 from streamdoa.errors import InputError
 from streamdoa.limits import MAX_STREAMS
 from streamdoa.messages import Event, Report, Tracks
-from streamdoa.text import encoding_of
+from streamdoa.text import _encoding as encoding_of
 from streamdoa.wire.codec import pack
 from streamdoa.wire.reports import decode_report
 
@@ -59,7 +59,8 @@ def read_streams(
                     others.add(name)
                 continue
             if name not in streams:
-                streams[name] = Recorded(name, stack.enter_context(tempfile.TemporaryFile()), [])
+                spool = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+                streams[name] = Recorded(name, spool, [])
             stream = streams[name]
             starts.setdefault(name, stream.spool.tell())
             stream.spool.write(len(packed).to_bytes(4) + packed)

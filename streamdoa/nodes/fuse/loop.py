@@ -13,6 +13,7 @@ from streamdoa.fusion.site import Site, absence, load_site
 from streamdoa.messages import Report
 from streamdoa.nodes.fuse.files import read_streams
 from streamdoa.settings.fuse import FuseSettings
+from streamdoa.sinks.choosing import Filter
 from streamdoa.sinks.output import Output
 from streamdoa.wire.publisher import Publisher
 from streamdoa.wire.subscriber import Subscriber
@@ -30,7 +31,10 @@ def fuse_live(settings: FuseSettings, stop: threading.Event) -> None:
     types = ["tracks", "status", "end", *["event"] * settings.events]
     # Unix time, which does not jump when this machine's own clock is set.
     epoch = time.time() - time.monotonic()
-    with _sinks(settings, live=True) as (write, _), Subscriber(settings.listening, types) as reports:
+    with (
+        _sinks(settings, live=True) as (write, _),
+        Subscriber(settings.listening, types) as reports,
+    ):
         while not stop.is_set():
             fuser = Fuser(site, stream=settings.stream, types=TYPES)
             while not (stop.is_set() or fuser.over):
@@ -80,7 +84,7 @@ def _site(settings: FuseSettings) -> Site:
 def _sinks(
     settings: FuseSettings, *, live: bool
 ) -> Iterator[tuple[Callable[[Iterable[Report]], None], Publisher | None]]:
-    output, publisher = Output(settings, live=live), None
+    output, admit, publisher = Output(settings, live=live), Filter(settings), None
     with ExitStack() as stack:
         if settings.publish:
             key = settings.key if settings.allow else None
@@ -90,7 +94,7 @@ def _sinks(
         def write(reports: Iterable[Report]) -> None:
             for report in reports:
                 output.write(report)
-                if publisher is not None and (admitted := output.admitted(report)):
+                if publisher is not None and (admitted := admit(report)):
                     publisher.publish([admitted])
             if publisher is not None:
                 publisher.attend()

@@ -17,7 +17,9 @@ from streamdoa.settings.scene import SceneSettings
 __all__ = ["Scene", "SceneAudio", "synth_frames"]
 
 
-def synth_frames(scene: SceneSettings, frames: FrameSettings) -> Iterator[Frames]:
+def synth_frames(
+    scene: SceneSettings, frames: FrameSettings, *, samples: bool = False
+) -> Iterator[Frames]:
     """The frames of a scene, as fast as they are taken. Bad settings are refused at once."""
     array = load_array(scene.array)
     rotation = array.rotation if frames.rotation is None else frames.rotation
@@ -26,4 +28,4 @@ def synth_frames(scene: SceneSettings, frames: FrameSettings) -> Iterator[Frames
         return snapshots_of(Scene(scene, array), scene.snapshots)
     audio = SceneAudio(scene, array)
     source: Source = SavedAudio(audio, scene.save) if scene.save else audio
-    return frames_of(source, array, frames)
+    return frames_of(source, array, frames, samples=samples)

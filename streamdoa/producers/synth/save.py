@@ -63,5 +63,10 @@ def _truth(audio: SceneAudio) -> dict[str, Any]:
         "rate": audio.rate,
         **settings.model_dump(include={"seconds", "seed", "noise", "snr", "burst"}),
         "sounds": sounds,
-        "array": {**asdict(audio.array), "channels": audio.array.sensor_channels},
+        "array": {
+            "positions": audio.array.positions,
+            "speed": audio.array.speed,
+            "channels": audio.array.sensor_channels,
+            "rotation": audio.array.rotation,
+        },
     }

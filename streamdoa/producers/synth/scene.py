@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.geometry import Array
 from streamdoa.arrays.load import load_array
+from streamdoa.errors import InputError
 from streamdoa.settings.scene import USUAL_LEVEL, SceneSettings, Sound
 
 AUDIO_RATE = 16000.0  # hertz
@@ -26,6 +27,10 @@ class Scene:
     def __init__(self, settings: SceneSettings, array: Array | None = None) -> None:
         self.settings = settings
         self.array = array or load_array(settings.array)
+        if self.array.response is not None:
+            raise InputError(
+                f"a scene is made for bare sensors, and {settings.array} has a response of its own"
+            )
         self.sounds = settings.sounds
         self.rate = settings.rate or (SNAPSHOT_RATE if settings.snapshots else AUDIO_RATE)
         #: Samples in all; None if the scene is endless.

@@ -1,4 +1,4 @@
-"""The scene of `demo --site`: two sources that circle in a yard, as each of three arrays hears it."""
+"""The scene of `demo --site`: two sources that circle in a yard, heard by one of three arrays."""
 
 import numpy as np
 
@@ -10,7 +10,10 @@ from streamdoa.settings.scene import SceneSettings, Sound
 POSTS = {"porch": (-5.0, -3.0, 1.5), "shed": (5.0, -3.5, 1.5), "gate": (0.5, 5.5, 1.5)}  # metres
 RADIUS = 2.6  # metres from the middle of the yard, about which a sound's azimuth turns here
 HEIGHT = 1.5  # metres
-SOUNDS = ["200 turn=9 band=300:5000 on=0:0.9 every=1.1", "20 turn=9 band=1200:7000 on=0:0.5 every=0.7"]
+SOUNDS = [
+    "200 turn=9 band=300:5000 on=0:0.9 every=1.1",
+    "20 turn=9 band=1200:7000 on=0:0.5 every=0.7",
+]
 
 
 class YardAudio(SceneAudio):

@@ -1,6 +1,5 @@
 """JSON to an MQTT broker, with Home Assistant's discovery."""
 
-import contextlib
 import json
 import logging
 import math
@@ -10,6 +9,7 @@ import ssl
 import sys
 import time
 import zlib
+from collections import deque
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 from urllib.parse import quote, unquote, urlsplit
@@ -121,7 +121,9 @@ class Mqtt:
             self._announce(name)
         if talker or stream.talking is not False:
             fields = "id", "azimuth", "elevation", "confidence", "kind", "active"
-            self._link.send(self._topic(name, "talker"), {f: getattr(talker, f, None) for f in fields})
+            self._link.send(
+                self._topic(name, "talker"), {f: getattr(talker, f, None) for f in fields}
+            )
         stream.talking = talker is not None
 
     def _announce(self, name: str) -> None:
@@ -162,7 +164,9 @@ class _Link:
         self._retained = {self.state_topic: "online"}
         self._unsent: dict[str, str] = {}  # the latest for each topic, while there is no broker
         self._trouble: str | None = None  # the last that was told
-        self._owed: list[Any] = []
+        self._owed: deque[Any] = deque()  # receipts of reports, until they are acknowledged
+        self._lost = 0  # reports for which the queue had no room
+        self._paho = paho
         self._client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         client.on_connect, client.on_disconnect = self._connected, self._disconnected
         client.on_connect_fail = lambda *_: self._tell(str(sys.exception()))
@@ -184,14 +188,15 @@ class _Link:
         self._client.loop_start()
 
     def close(self) -> None:
-        last = self._client.publish(self.state_topic, "offline", qos=1, retain=True)
-        deadline = time.monotonic() + CLOSE_SECONDS
-        while not _is_delivered(last) and time.monotonic() < deadline and not self._trouble:
-            time.sleep(0.01)
-        if lost := sum(not _is_delivered(message) for message in self._owed):
-            log.warning("%d events never reached %s", lost, self._peer)
+        self._retained[self.state_topic] = "offline"
+        last = self._queue(self.state_topic, "offline", retain=True)
+        if last and not self._trouble:
+            last.wait_for_publish(CLOSE_SECONDS)
+        if lost := self._lost + sum(not receipt.is_published() for receipt in self._owed):
+            log.warning("%d reports never reached %s", lost, self._peer)
         self._client.on_disconnect = None
-        if _is_delivered(last):  # or else the last will says it
+        # With no goodbye, a broker that is only slow sends the last will.
+        if (last and last.is_published()) or not self._client.is_connected():
             self._client.disconnect()
 
     def send(self, topic: str, fields: dict[str, Any]) -> None:
@@ -204,12 +209,25 @@ class _Link:
 
     def deliver(self, topic: str, fields: dict[str, Any]) -> None:
         """At QoS 1."""
-        self._client.publish(topic, json.dumps(fields), qos=1)
+        while self._owed and self._owed[0].is_published():
+            self._owed.popleft()
+        if receipt := self._queue(topic, json.dumps(fields), retain=False):
+            self._owed.append(receipt)
+        else:
+            self._lost += 1
 
     def retain(self, topic: str, payload: str) -> None:
         self._retained[topic] = payload
         if self._client.is_connected():
             self._client.publish(topic, payload, qos=1, retain=True)
+
+    def _queue(self, topic: str, payload: str, *, retain: bool) -> Any:
+        """The receipt, or None if the queue is full."""
+        receipt = self._client.publish(topic, payload, qos=1, retain=retain)
+        if receipt.rc == self._paho.MQTT_ERR_QUEUE_SIZE:
+            return None
+        receipt.rc = self._paho.MQTT_ERR_SUCCESS  # having no connection yet is no failure
+        return receipt
 
     def _connected(self, client: Any, _: object, flags: object, reason: Any, *__: object) -> None:
         if reason.is_failure:

@@ -165,7 +165,9 @@ class Ros:
         if report.time < stream.time - LIFETIME and isinstance(report, Tracks):
             stream.origin = math.inf
         stream.time, stream.origin = report.time, min(stream.origin, time.time() - report.time)
-        return self._stamped(stream.origin + report.time if report.utc is None else report.utc, frame)
+        return self._stamped(
+            stream.origin + report.time if report.utc is None else report.utc, frame
+        )
 
     def _stamped(self, utc: float, frame: str) -> Any:
         header = self._std.Header(frame_id=frame)
@@ -185,11 +187,15 @@ class Ros:
         turn.z, turn.w = math.sin(around) * math.cos(down), math.cos(around) * math.cos(down)
         return pose
 
-    def _marker(self, source: Track | Position, shape: str, pose: Any, size: Any, alpha: float) -> Any:
+    def _marker(
+        self, source: Track | Position, shape: str, pose: Any, size: Any, alpha: float
+    ) -> Any:
         kind = self._markers.Marker
         marker = kind(id=source.id % 2**31, type=getattr(kind, shape), action=kind.ADD, pose=pose)
         marker.scale.x, marker.scale.y, marker.scale.z = size
-        marker.color.r, marker.color.g, marker.color.b = COLOURS.get(source.kind or "", OTHER_COLOUR)
+        marker.color.r, marker.color.g, marker.color.b = COLOURS.get(
+            source.kind or "", OTHER_COLOUR
+        )
         marker.color.a, marker.lifetime.sec = alpha, LIFETIME
         return marker
 

@@ -23,4 +23,8 @@ class Talker:
         return track.kind != "steady" and (track.id == self._id or (sure and track.active))
 
     def _rank(self, track: Track) -> tuple[bool, bool, float]:
-        return track.kind == "speech", track.active, track.power_db + LOUDER * (track.id == self._id)
+        return (
+            track.kind == "speech",
+            track.active,
+            track.power_db + LOUDER * (track.id == self._id),
+        )

@@ -6,10 +6,11 @@ from typing import Any
 from streamdoa.messages import Position, Positions, Report, SiteArray, Status
 from streamdoa.settings.output import PositionSinks
 from streamdoa.sinks.plot.canvas import Canvas
-from streamdoa.sinks.plot.tracks import COLOURS, LABELS
 from streamdoa.sinks.positions.ellipse import ellipse_of
 from streamdoa.text import printable
 
+COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#7b5cd6"  # by id
+LABELS = 16  # the longest-lived sources are named; more would hide the map
 INCHES = 8.0, 7.0
 MOST_POINTS = 20_000  # at this many, every other one goes, so that any length of run fits
 KILOMETRES_FROM = 3000.0  # metres from the middle

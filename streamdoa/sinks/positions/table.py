@@ -24,11 +24,15 @@ class Table:
         if isinstance(report, Status) and report.arrays and self._globe is None:
             self._globe = report.arrays[0].latitude is not None
             place = ("latitude", "longitude") if self._globe else ("x", "y")
-            return _row("time", "id", *place, "z", "+/- m", "sure", "kind", "arrays", self._utc("utc"))
+            return _row(
+                "time", "id", *place, "z", "+/- m", "sure", "kind", "arrays", self._utc("utc")
+            )
         if not isinstance(report, Positions) or not self._due(report):
             return ""
         rows = [self._source(source) for source in report.sources] or [(*"-------", "quiet")]
-        return "".join(_row(f"{report.time:.2f}", *row, self._utc(clock(report.utc))) for row in rows)
+        return "".join(
+            _row(f"{report.time:.2f}", *row, self._utc(clock(report.utc))) for row in rows
+        )
 
     def _due(self, report: Positions) -> bool:
         if report.of != "tracks":
