@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats
 from streamdoa.fusion import likeness
-from streamdoa.fusion.geometry import Bearings, Indices, crossings
-from streamdoa.fusion.pairing import Group, Moment
+from streamdoa.fusion.geometry import Bearings, Crossings, Indices, crossings, fit
+from streamdoa.fusion.pairing import SLACK, Group, Moment
 from streamdoa.messages import Track
 
+WIDE = 4  # updates that sound takes to cross a site, beyond which a source moves far meanwhile
 OCTAVES = 12  # kept apart, which is more than any one stream spans
 # Two tracks that were long paired beyond doubt stay so when their sound no longer tells.
 SURE, BOND_RATE, MOST_BOND = 0.9, 0.1, 3.0  # a confidence; log odds an update; log odds
@@ -111,12 +112,22 @@ class History:
         arrays = np.array([key.array for key in self.keys], np.intp)
         latest = Bearings(self._latest)
         met = crossings(latest, arrays)
+        if self._horizon > WIDE and len(met.first):
+            met = self._as_heard(met)
         lead = (met.ranges[:, 1] - met.ranges[:, 0]) / self._stride  # updates, of the first
         ages = np.array([self._count + 1 - self._born[key] for key in self.keys], np.intp)
         alike = likeness.of_tracks(self._levels, ages, met, lead)
         alike += likeness.of_kinds([self.tracks[key].kind for key in self.keys], met)
         odds = likeness.as_matrix(alike, met, len(arrays)) + self._bonds
         return Moment(arrays, latest, met, odds, self._listeners, self._heard_from)
+
+    def _as_heard(self, met: Crossings) -> Crossings:
+        """The latest bearings are of sounds made at different times, between which it moved."""
+        pairs = self._heard_from(np.column_stack([met.first, met.second]), met.points)
+        points = fit(pairs, np.hypot(pairs.sigma, SLACK), met.points, 2).points
+        return met._replace(
+            points=points, ranges=np.linalg.norm(points[:, None] - pairs.origin, axis=2) + 1e-9
+        )
 
     def _heard_from(self, rows: Indices, points: Floats) -> Bearings:
         if not self._horizon:

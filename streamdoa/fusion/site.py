@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from streamdoa.errors import InputError
 from streamdoa.fusion.earth import LatLon, Projection
@@ -48,6 +48,13 @@ class _Array(Settings):
     position: list[float] | None = setting(None, "x, y and perhaps z of its centre, in metres.")
     latlon: list[float] | None = setting(None, "Degrees, and perhaps a height in metres.")
     rotation: float = setting(0.0, "Degrees added to its stream's azimuths.", ge=-360, le=360)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _is_no_flag(cls, value: Any) -> Any:
+        if any(isinstance(item, bool) for item in (value if isinstance(value, list) else [value])):
+            raise ValueError("give a number")
+        return value
 
     @model_validator(mode="after")
     def _has_one_place(self) -> Self:
@@ -115,7 +122,7 @@ def _parse(document: Mapping[str, Any]) -> Site:
     spans = [
         math.dist(a.position[:2], b.position[:2]) for a, b in itertools.combinations(mounts, 2)
     ]
-    if not all(span <= MAX_SPAN for span in spans):
+    if not all(size <= MAX_SPAN for size in [*spans, *(abs(m.position[2]) for m in mounts)]):
         raise InputError(
             f"the arrays are over {MAX_SPAN / 1000:g} km apart: look for a wrong sign or unit"
         )

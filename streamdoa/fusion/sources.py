@@ -54,14 +54,14 @@ class Surveyor:
             return []
         scale = max(self._misfit, 1)
         heard, (points, covariances, misses) = meet(moment, sure, math.sqrt(scale))
-        size = np.abs(misses[..., 0])
-        losses = (size * np.minimum(size, 2 * HUBER)).sum(axis=1)
         places = []
         for k, group in enumerate(sure):
-            misfit = losses[k] / spare if (spare := len(group.members) - 2) else 0.0
+            spare, size = len(group.members) - 2, np.abs(misses[k, :, 0])
+            # It takes four bearings to outvote one.
+            misfit = size @ np.minimum(size, 2 * HUBER if spare > 1 else np.inf) / max(spare, 1)
             if spare:
                 self._misfit += SCALE_RATE * (min(misfit, 9) * scale - self._misfit)
-            covariance = covariances[k] * max(misfit / OWN_MISFIT, 1)
+            covariance = covariances[k] * (1 + max(misfit - OWN_MISFIT, 0))
             places.append(_place(group, heard[k, : len(group.members)], points[k], covariance))
         return [place for place in places if place.sigma < LONGEST_SIGMA * place.range]
 

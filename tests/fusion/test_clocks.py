@@ -22,7 +22,7 @@ def arriving(arrays, seconds, pace=1.0):
         time = array.began
         for count, report in enumerate(array.hear([WALKER], seconds)):
             time = array.began + report.time if report.type == "tracks" else time
-            yield NOON + time / pace + 0.005 + 0.01 * (count % 4), report
+            yield NOON + (time + 0.005 + 0.01 * (count % 4)) / pace, report
 
 
 def live(arrays, arrivals):

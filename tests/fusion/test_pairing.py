@@ -1,5 +1,6 @@
 """Which bearings are paired, and which ids their sources get."""
 
+import math
 from dataclasses import replace
 
 import pytest
@@ -98,7 +99,8 @@ def test_one_still_source_and_three_arrays_accuse_nobody():
     (warning,) = warnings(reports)
     assert "do not meet" in warning
     assert "'porch' by +20°" in warning
-    assert seen(reports) <= {(), ((5, 4),)}
+    for found in (source for report in updates(reports) for source in report.sources):
+        assert math.dist((found.x, found.y), (5, 4)) < 4 * found.sigma
 
 
 def test_events_on_a_wide_site_are_paired_by_their_travel_times():

@@ -10,6 +10,7 @@ from streamdoa.estimator.warm_up import warm_up
 from streamdoa.fusion.fuser import Fuser
 from streamdoa.messages import Report
 from streamdoa.nodes.fuse.loop import TYPES
+from streamdoa.nodes.page import serving_page
 from streamdoa.nodes.produce import in_real_time
 from streamdoa.producers.layout import plan_layout
 from streamdoa.producers.stft import frames_of
@@ -29,7 +30,7 @@ def play_site(settings: DemoSettings, sinks: PositionSinks, stop: threading.Even
     fuser = Fuser({"arrays": {name: {"position": at} for name, at in POSTS.items()}}, types=TYPES)
     with Publisher(endpoint) as publisher, contextlib.ExitStack() as stack:
         if settings.view:
-            stack.enter_context(_page(endpoint, stop))
+            stack.enter_context(serving_page(publisher, endpoint, settings.back_azimuth, stop))
         log.info("subscribe at %s", endpoint)
         warm_up(settings.method, ("spectrum",))
         with output:
@@ -59,20 +60,3 @@ def _hear(
             estimator.types = publisher.wanted(name) - {"audio"}
         yield [r for e, own in zip(estimators.values(), frames, strict=True) for r in e.push(own)]
     yield [report for estimator in estimators.values() for report in estimator.finish()]
-
-
-@contextlib.contextmanager
-def _page(endpoint: str, stop: threading.Event) -> Iterator[None]:
-    import asyncio
-
-    from streamdoa.nodes.view import serve
-    from streamdoa.settings.view import ViewSettings
-
-    serving = serve(ViewSettings(endpoint=endpoint, port=0), stop)
-    thread = threading.Thread(target=asyncio.run, args=(serving,), daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()

@@ -17,7 +17,7 @@ from typing import IO, Any, cast
 from streamdoa.errors import InputError
 from streamdoa.limits import MAX_STREAMS
 from streamdoa.messages import Event, Report, Tracks
-from streamdoa.text import _encoding as encoding_of
+from streamdoa.text import encoding_of
 from streamdoa.wire.codec import pack
 from streamdoa.wire.reports import decode_report
 
