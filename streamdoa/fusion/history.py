@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -93,7 +93,7 @@ class History:
         kept = [row for row, key in enumerate(self.keys) if key in self._seen]
         self.keys, new = keys, len(keys) - len(kept)
 
-        def grown(rows: NDArray[np.floating], fill: float) -> NDArray[np.floating]:
+        def grown(rows: NDArray[Any], fill: float) -> NDArray[Any]:
             return np.concatenate([rows[kept], np.full((new, *rows.shape[1:]), fill, rows.dtype)])
 
         self._latest, self._levels = grown(self._latest, 0), grown(self._levels, np.nan)

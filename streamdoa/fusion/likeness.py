@@ -59,7 +59,8 @@ def of_tracks(levels: Levels, ages: Indices, met: Crossings, lead: Floats) -> Fl
 
     apart = means[met.first] - means[met.second]
     heard = (counts[met.first, 0] > 0) & (counts[met.second, 0] > 0)
-    return odds + _timbre(apart[:, bands], shared) + heard * of_loudness(apart[:, 0], met)
+    odds += _timbre(apart[:, bands], shared) + heard * of_loudness(apart[:, 0], met)
+    return odds
 
 
 def _rhythm(first: Levels, second: Levels, use: NDArray[np.bool_]) -> Floats:

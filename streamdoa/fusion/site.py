@@ -60,7 +60,7 @@ class _Array(Settings):
     def _has_one_place(self) -> Self:
         if (self.position is None) == (self.latlon is None):
             raise ValueError("give either position = [x, y, z] or latlon = [latitude, longitude]")
-        if len(place := self.position or self.latlon or ()) not in (2, 3):
+        if len(place := self.position or self.latlon or []) not in (2, 3):
             raise ValueError(
                 f"a place has 2 or 3 numbers, not {len(place)}: write decimals with a point"
             )

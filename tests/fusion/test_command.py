@@ -139,7 +139,7 @@ def test_a_live_fuser_publishes(tmp_path, capsys):
 
 
 def test_a_config_has_a_table_for_it():
-    (node,) = (n for n in read_config(ROOT / "configs/fusion.toml") if n.kind == "fuse")
+    (node,) = (n for n in read_config(ROOT / "configs/yard/run.toml") if n.kind == "fuse")
     assert node.settings.inputs == ["tcp://127.0.0.1:5571"]
 
 

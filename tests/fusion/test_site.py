@@ -6,7 +6,7 @@ from streamdoa import InputError
 from streamdoa.fusion.site import load_site
 from tests.support import ROOT
 
-EXAMPLE = (ROOT / "configs/yard.site.toml").read_text()
+EXAMPLE = (ROOT / "configs/yard/site.toml").read_text()
 SHED = "[arrays.shed]\nposition = [1, 0]\n[arrays.porch]\n"
 
 

@@ -1,4 +1,5 @@
 import codecs
+import tomllib
 
 import pytest
 from hypothesis import given
@@ -63,3 +64,15 @@ def test_a_damaged_file_is_read_or_refused(place, inserted, removed):
     except InputError:
         return
     assert {node.kind for node in nodes} <= {"replay", "estimate", "subscribe"}
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("tests/fixtures/v1/configs/*.toml")), ids=lambda p: p.name
+)
+def test_a_config_of_the_first_release_is_read_whole(path):
+    tables = tomllib.loads(path.read_text())
+    del tables["version"]
+    written = [t for kind in tables.values() for t in (kind if isinstance(kind, list) else [kind])]
+    for table, node in zip(written, read_config(path), strict=True):
+        read = node.settings.model_dump(mode="json", by_alias=True, exclude_unset=True)
+        assert read == {key.replace("-", "_"): value for key, value in table.items()}

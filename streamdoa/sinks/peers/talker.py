@@ -15,7 +15,7 @@ class Talker:
     def among(self, report: Tracks) -> Track | None:
         """The talker stays so through a pause, until someone else speaks or the track ends."""
         talker = max(filter(self._may_be, report.tracks), key=self._rank, default=None)
-        self._id = talker and talker.id
+        self._id = talker.id if talker else None
         return talker
 
     def _may_be(self, track: Track) -> bool:
