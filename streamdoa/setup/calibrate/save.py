@@ -78,7 +78,7 @@ def write_sofa(
     }
     sizes = {"I": 1, "C": 3, "E": 1, **dict(zip("MRN", responses.shape, strict=True))}
     with h5py.File(path, "w", track_order=True, libver=("v108", "v108")) as file:
-        _describe(file, _global_attributes())
+        _describe(h5py, file, _global_attributes())
         for name, size in sizes.items():
             scale = file.create_dataset(name, (size,), ">f4", track_order=True)
             scale.make_scale(f"{BARE_DIMENSION}{size:10}")
@@ -87,7 +87,7 @@ def write_sofa(
             variable = file.create_dataset(name, data=data, track_order=True)
             for dimension, axis in zip(variable.dims, axes, strict=True):
                 dimension.attach_scale(file[axis])
-            _describe(variable, attributes)
+            _describe(h5py, variable, attributes)
 
 
 def _global_attributes() -> dict[str, str]:
@@ -111,6 +111,10 @@ def _global_attributes() -> dict[str, str]:
     }
 
 
-def _describe(owner: Any, attributes: dict[str, str]) -> None:
+def _describe(h5py: Any, owner: Any, attributes: dict[str, str]) -> None:
+    """Text exactly as netCDF writes it, with no padding: libmysofa reads no other kind."""
     for name, text in attributes.items():
-        owner.attrs[name] = np.bytes_(text)  # of fixed length, which netCDF reads as text
+        kind = h5py.h5t.C_S1.copy()
+        kind.set_size(len(text))
+        attribute = h5py.h5a.create(owner.id, name.encode(), kind, h5py.h5s.create(h5py.h5s.SCALAR))
+        attribute.write(np.array(text, "S"), mtype=kind)
