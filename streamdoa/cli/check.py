@@ -36,9 +36,9 @@ def check(settings: CheckSettings) -> None:
     from streamdoa.setup.check.diagnose import diagnose
     from streamdoa.setup.check.gather import gather
 
-    array = load_array(settings.array)
+    given = load_array(settings.array) if settings.array else None
     with suppress(Stopped, InterruptedError):
-        blocks, rate = gather(array, settings, stop)
+        blocks, rate, array = gather(given, settings, stop)
     if stop.is_set():
         raise RunError("stopped before the check was complete")
     diagnosis = diagnose(blocks, rate, array, settings, settings.known)

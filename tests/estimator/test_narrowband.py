@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from streamdoa import Estimator, InputError
-from streamdoa.arrays.directions import Directions
+from streamdoa.arrays.responses import response_of
 from streamdoa.estimator.finder import Forecast
 from streamdoa.estimator.narrowband.finder import NarrowbandFinder
 from streamdoa.limits import MAX_STREAM_BYTES
@@ -37,8 +37,9 @@ class Run:
         values = {"seconds": 1, "snapshots": None if band else 3000, **values}
         frames = list(synth_frames(SceneSettings(**values), FrameSettings(band=band)))
         layout = frames[0].layout
-        self.directions = Directions(layout.positions, layout.speed)
-        self.finder = NarrowbandFinder(layout, self.directions, EstimatorSettings(**chosen), method)
+        response = response_of(layout)
+        self.directions = response.directions
+        self.finder = NarrowbandFinder(layout, response, EstimatorSettings(**chosen), method)
         bins = [edit(n, f.bins.copy()) if edit else f.bins for n, f in enumerate(frames)]
         self.all = [self.finder.update(some, Forecast(), hurry=hurry) for some in bins]
         self.sure = [[d for d in found if d.strength >= 1] for found in self.all]
@@ -181,14 +182,14 @@ def test_64_sensors_stay_within_the_limit_or_are_refused_first():
     scene = SceneSettings(array="ring:64:0.5", sound="none", snapshots=1000, seconds=1)
     layout = next(synth_frames(scene, FrameSettings())).layout
     layout = replace(layout, frequencies=tuple(np.linspace(200, 7000, 240)))
-    directions = Directions(layout.positions, layout.speed)
+    response = response_of(layout)
     tracemalloc.start()
     try:
         with pytest.raises(InputError, match="shorter --window"):
-            NarrowbandFinder(layout, directions, EstimatorSettings(window=1024), "sbl3")
+            NarrowbandFinder(layout, response, EstimatorSettings(window=1024), "sbl3")
         assert tracemalloc.get_traced_memory()[1] < 1 << 20
-        finder = NarrowbandFinder(layout, directions, EstimatorSettings(), "cbf")
-        steering = directions.steering(finder.grid.points[9:10], layout.frequencies)
+        finder = NarrowbandFinder(layout, response, EstimatorSettings(), "cbf")
+        steering = response.steering(finder.grid.points[9:10]).T
         found = finder.update(np.repeat(steering.T, 32, axis=0), Forecast(), hurry=True)
         assert tracemalloc.get_traced_memory()[1] < MAX_STREAM_BYTES
     finally:

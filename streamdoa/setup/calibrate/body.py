@@ -9,15 +9,13 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import map_coordinates
 from scipy.optimize import minimize
 from scipy.special import spherical_jn, spherical_yn
 
 from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.grid import sphere
-
-Complexes = NDArray[np.complex128]
+from streamdoa.setup.cells import Complexes
 
 LARGEST_KA, KA_STEP = 40.0, 0.25  # wavenumber times radius; the shadow changes little above it
 ANGLES = 181  # from facing the source to facing away

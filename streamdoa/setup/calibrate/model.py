@@ -10,10 +10,11 @@ from streamdoa.arrays.directions import Directions, Floats, towards
 from streamdoa.arrays.responses.table import Table
 from streamdoa.messages import Layout
 from streamdoa.messages.frames import ResponseSpec
-from streamdoa.setup.calibrate.body import Body, Complexes, best_body
-from streamdoa.setup.calibrate.direct import cells_of, deviation
+from streamdoa.setup.calibrate.body import Body, best_body
+from streamdoa.setup.calibrate.direct import deviation
 from streamdoa.setup.calibrate.regression import GAIN, PHASE, Regression
 from streamdoa.setup.calibrate.takes import Take
+from streamdoa.setup.cells import Complexes, cells_of
 
 MOST_BANDS, MOST_VALUES = 20, 600  # a take's bands, and all takes': cost grows with the cube
 FEW_BINS = 32  # are enough to choose the body, and to describe the smooth result

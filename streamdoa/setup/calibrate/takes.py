@@ -22,7 +22,7 @@ from streamdoa.producers.recording import open_recording
 from streamdoa.producers.source import Block
 from streamdoa.producers.stft import Stft
 from streamdoa.settings.calibrate import MAX_TAKES, CalibrateSettings
-from streamdoa.setup.calibrate.direct import cells_of
+from streamdoa.setup.cells import cells_of
 
 log = logging.getLogger(__name__)
 

@@ -1,6 +1,5 @@
 """When sound reaches each channel, measured without trusting the geometry."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +7,6 @@ from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats
 from streamdoa.messages import Layout
-from streamdoa.producers.source import Block
-from streamdoa.producers.stft import Stft
 
 MOMENT = 12  # frames: about a syllable, in which one source usually dominates
 REACH = 2.5  # passages of a wave across the array: finds one that is twice its described size
@@ -32,14 +29,20 @@ class Peaks:
         return Peaks(self.sample, *(x[:, :, keep][..., keep] for x in (self.height, self.lead)))
 
 
-def find_peaks(blocks: Iterable[Block], layout: Layout, passage: float) -> Peaks:
-    """Correlate every pair. `passage` is the seconds that a wave takes to cross the array."""
+def find_peaks(
+    samples: NDArray[np.int64], frames: NDArray[np.complex64], layout: Layout, passage: float
+) -> Peaks:
+    """Correlate every pair in `frames`, which start at `samples`.
+
+    `passage` is the seconds that a wave takes to cross the array.
+    """
     frequencies, sensors = np.array(layout.frequencies), len(layout.channels)
     count = int(np.clip(2 * REACH * passage * frequencies[-1] * LAGS_PER_CYCLE, 33, MOST_LAGS))
     lags = np.linspace(-REACH * passage, REACH * passage, count)
     turns = np.exp(-2j * np.pi * np.outer(frequencies, lags)).astype(np.complex64)
     starts, heights, leads = [], [], []
-    for start, bins in _moments(blocks, layout):
+    for first in range(0, len(frames) - MOMENT + 1, MOMENT):
+        start, bins = samples[first], frames[first : first + MOMENT]
         phases = (bins / np.maximum(np.abs(bins), 1e-30)).transpose(2, 1, 0)
         cross = (phases @ phases.conj().mT).transpose(1, 2, 0)
         cross *= np.abs(cross)  # bins in which the pair agrees count for more
@@ -82,20 +85,6 @@ def arrivals(
     pairs = len(flipped) * (len(flipped) - 1)
     kept = (closes & (height > CLEAR)).sum(axis=(1, 2)) >= AGREEING * pairs
     return peaks.sample[kept], (leads - leads.mean(axis=1, keepdims=True))[kept]
-
-
-def _moments(
-    blocks: Iterable[Block], layout: Layout
-) -> Iterator[tuple[int, NDArray[np.complex64]]]:
-    stft = Stft(layout)
-    frames = [
-        (group.sample + index * layout.hop, bins)
-        for block in blocks
-        for group in stft.push(block)
-        for index, bins in enumerate(group.bins)
-    ]
-    for first in range(0, len(frames) - MOMENT + 1, MOMENT):
-        yield frames[first][0], np.stack([bins for _, bins in frames[first : first + MOMENT]])
 
 
 def _tops(curves: Floats, lags: Floats) -> tuple[Floats, Floats]:

@@ -5,6 +5,8 @@ from typing import Literal
 
 from streamdoa.arrays.geometry import Array
 
+BROADBAND = "Talk, clap or play noise a metre or two to one side, and try again."
+
 
 @dataclass(frozen=True)
 class Finding:

@@ -11,8 +11,9 @@ from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 from streamdoa.arrays.directions import Directions, Floats
-from streamdoa.arrays.geometry import Array
-from streamdoa.setup.check.finding import Finding
+from streamdoa.arrays.geometry import Array, as_points
+from streamdoa.messages import Point
+from streamdoa.setup.check.finding import BROADBAND, Finding
 
 TOLERANCE = 15.0  # degrees: about how well people place themselves by eye
 DECISIVE = 0.3  # how far a direction must lean from straight above, or from square to a line
@@ -20,7 +21,35 @@ SYMMETRIC = 0.07  # of the aperture: how far a turn of 8° moves the outermost s
 MIRROR = "A mirror image may agree too: add a second --known about 90° from the first."
 
 
-def check_orientation(
+def facing(
+    array: Array,
+    directions: Directions,
+    heard: Floats,
+    known: Sequence[float],
+    parts: NDArray[np.int64],
+) -> Finding:
+    """`heard` has the direction of each moment, and `parts` its index among the `known`."""
+    if not known:
+        azimuth, elevation = directions.angles(_typical(heard))
+        height = "" if elevation is None else f", elevation {round(elevation)}°"
+        return Finding(
+            "note",
+            f"The clearest sound came from azimuth {round(azimuth) % 360}°{height}. A turned or "
+            "mirrored array fits the delays just as well: settle that with --known 0 --known 90.",
+        )
+    if missing := [azimuth for part, azimuth in enumerate(known) if part not in parts]:
+        return Finding("note", f"No clear sound in the part from {missing[0]:g}°. {BROADBAND}")
+    typical = [_typical(heard[parts == part]) for part in range(len(known))]
+    return _compare(array, directions, known, typical)
+
+
+def _typical(directions: Floats) -> Floats:
+    """The direction with most others near it, which a second source does not pull aside."""
+    apart = np.linalg.norm(directions[:, None] - directions, axis=-1)
+    return np.asarray(directions[np.sqrt(apart).sum(axis=1).argmin()])
+
+
+def _compare(
     array: Array, directions: Directions, known: Sequence[float], heard: Sequence[Floats]
 ) -> Finding:
     """Compare each `known` azimuth with the direction `heard`, in `directions`' coordinates."""
@@ -42,12 +71,12 @@ def check_orientation(
         turned = replace(array, rotation=(array.rotation + turn) % 360)
         return Finding("fault", f"{text} {MIRROR}" if len(known) == 1 else text, turned)
     if (turn := _turn(known + azimuths - array.rotation)) is not None:
-        mirrored = tuple((x, -y, z) for x, y, z in array.positions)
+        mirrored = _redrawn(array, (1, -1, 1), rotation=turn % 360)
         return Finding(
             "fault",
             f"{told}: the array is the mirror image of its description. "
             "It is upside down, or its channels run the other way round.",
-            replace(array, positions=mirrored, rotation=turn % 360),
+            mirrored,
         )
     return Finding(
         "fault",
@@ -77,13 +106,18 @@ def _along_line(
     if np.abs(cosines - expected).max() <= np.radians(TOLERANCE):
         return Finding("ok", f"{told}: the line is the right way round.")
     if np.abs(cosines + expected).max() <= np.radians(TOLERANCE):
-        opposite = tuple((-x, -y, -z) for x, y, z in array.positions)
         return Finding(
             "fault",
             f"{told}: the line is the mirror image of its description, end for end.",
-            replace(array, positions=opposite),
+            _redrawn(array, (-1, -1, -1), rotation=array.rotation),
         )
     return Finding("fault", f"{told}. Check the angles, the spacing and the speed.")
+
+
+def _redrawn(array: Array, signs: Point, rotation: float) -> Array | None:
+    """The mirror image of bare sensors. A response is not made from positions, and has none."""
+    positions = as_points(np.multiply(array.positions, signs))
+    return None if array.response else replace(array, positions=positions, rotation=rotation)
 
 
 def _turn(offsets: Floats) -> float | None:
