@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Generator, Iterable, Iterator,
 from pathlib import Path
 from typing import TypedDict, Unpack, cast, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from streamdoa.arrays.geometry import Array
@@ -77,10 +78,10 @@ def locate(
 ) -> Generator[Report, None, None]:
     """The reports of a recording, as they are worked out.
 
-    `files` is one file, or several that are its channels in order. `array` is a preset's name,
-    an array file, or positions in metres. `types` chooses among "tracks", "spectrum", "status"
-    and "end". The other settings are those of `streamdoa locate`. Bad input raises InputError
-    here, before the first report is asked for.
+    `files` is one file, or several that are its channels or its parts. `array` is a preset's
+    name, an array file, or positions in metres; SAC and .amb files need none. `types` chooses
+    among "tracks", "event", "audio", "spectrum", "status" and "end". The other settings are those
+    of `streamdoa locate`. Bad input raises InputError here, before the first report is asked for.
     """
     paths = [files] if isinstance(files, str | os.PathLike) else files
     names = [os.fspath(path) for path in paths]
@@ -136,13 +137,19 @@ class Analysis:
             if stop.is_set():
                 break
             empty = empty and not len(frames.bins)
-            if self._warn:
-                for warning in frames.warnings:
-                    self._warn(warning)
-            if self._tap and len(frames.bins):
-                self._tap(frames)
-            yield from self._estimator.push(frames)
+            yield from self._push(frames)
         if empty and not stop.is_set():
-            frame = self._layout.frame_length / self._layout.rate
-            log.warning("%s is too short to use: one frame takes %g s", self._name, frame)
+            layout = self._layout
+            frame = layout.frame_length / layout.rate
+            none = np.zeros((0, len(layout.channels), len(layout.frequencies)), np.complex64)
+            short = f"{self._name} is too short to use: one frame takes {frame:g} s"
+            yield from self._push(Frames(layout, 0, none, warnings=(short,)))
         yield from self._estimator.finish()
+
+    def _push(self, frames: Frames) -> list[Report]:
+        if self._warn:
+            for warning in frames.warnings:
+                self._warn(warning)
+        if self._tap and len(frames.bins):
+            self._tap(frames)
+        return self._estimator.push(frames)

@@ -20,7 +20,7 @@ SPELL = 32  # frames without overlap, a second of audio, that are judged togethe
 SHORTEST_SPELL = 8  # frames: over fewer, noise looks coherent
 MEMORY = 0.9  # what is left of a spell's power after the next: some ten seconds of audio
 COHERENT = 0.5  # magnitude-squared coherence, which noise exceeds in one spell of 2³¹
-FLUCTUATING = 5.0  # a bin's mean squared power over its squared mean; steady noise has 2
+FLUCTUATING = 5.0  # a bin's kurtosis; that of steady noise is 2
 LOUDER = 2.0  # times the power in the band
 DENSER = 10.0  # times the band's power per bin, so that broadband sound is not outside
 RUMBLE = 10  # bins, 300 Hz of audio: what the band holds below this counts for less and less
@@ -45,6 +45,7 @@ class OutOfBand:
         self._spacing = layout.rate / layout.frame_length
         self._band = layout.frequencies[0], layout.frequencies[-1]
         self._first, self._last = (round(hertz / self._spacing) for hertz in self._band)
+        self._weights = 1 / (1 + (RUMBLE / np.arange(self._first, self._last + 1)) ** 4)
         sensors, bins = len(layout.channels), layout.frame_length // 2 + 1
         step = max(sensors // SENSORS, 1)
         self._sensors = slice(0, SENSORS * step, step)
@@ -82,47 +83,52 @@ class OutOfBand:
         return tuple(warnings)
 
     def _add(self, spell: NDArray[np.complex64]) -> None:
-        # Scaled first, so that fourth powers fit in single precision whatever the file's unit.
-        scale = float(np.abs(spell[:, :, FIRST_BIN:].view(np.float32)).max())
-        if scale < np.finfo(np.float32).tiny:
+        parts = spell.view(np.float32)
+        squares = np.einsum("tsf,tsf->sf", parts, parts, dtype=float) / len(spell)
+        own = squares[:, ::2] + squares[:, 1::2]
+        own[:, :FIRST_BIN] = 0
+        power = np.sort(own, axis=0)[(len(own) - 1) // 2]
+        self._power, self._waves = MEMORY * self._power + power, MEMORY * self._waves
+        # Telling waves from noise is most of the cost, and mostly there is no call for it.
+        if self._heard and not self._dwarfs(power[self._last + 1 :], power):
             return
-        spell = spell * np.float32(1 / scale)
-        spell[:, :, :FIRST_BIN] = 0
-        powers = spell.real**2 + spell.imag**2
-        own = powers.mean(axis=0)
-        cross = (spell * np.roll(spell, 1, axis=1).conj()).mean(axis=0)
-        shared = cross.real**2 + cross.imag**2 > COHERENT * own * np.roll(own, 1, axis=0)
-        waves = shared.any(axis=0)
-        # A bat or a bird in a hall is coherent for too short a time, but hiss never fluctuates.
-        above = slice(self._last + 1, None)
-        calls = np.mean(powers[..., above] ** 2, axis=0) > FLUCTUATING * own[:, above] ** 2
-        waves[above] |= calls.all(axis=0)
-        power = np.sort(own, axis=0)[(len(own) - 1) // 2].astype(float) * scale**2
+        waves = power * self._are_waves(spell, own)
+        self._waves += waves
         skirt = SKIRT * (self._last - self._first > 4 * SKIRT)
         core = slice(self._first + skirt, self._last + 1 - skirt)
         least = max(HEARD * power[core].sum(), LEAKAGE * power.sum())
-        self._heard |= bool(power[core] @ waves[core] > least)
-        self._power = MEMORY * self._power + power
-        self._waves = MEMORY * self._waves + power * waves
+        self._heard |= bool(waves[core].sum() > least)
+
+    def _are_waves(self, spell: NDArray[np.complex64], own: Powers) -> NDArray[np.bool_]:
+        """For each bin, whether two sensors agree on it, or all hear it come and go."""
+        with np.errstate(over="ignore"):
+            gains = np.divide(1, np.sqrt(own), where=own > 0, out=np.zeros_like(own))
+            unit = spell * np.nan_to_num(gains.astype(np.float32), posinf=0)
+        cross = np.mean(unit * np.roll(unit, 1, axis=1).conj(), axis=0)
+        waves: NDArray[np.bool_] = np.any(cross.real**2 + cross.imag**2 > COHERENT, axis=0)
+        # A bat, or a bird in a hall, is coherent for too short a time; but hiss never fluctuates.
+        above = unit[..., self._last + 1 :]
+        kurtosis = np.mean((above.real**2 + above.imag**2) ** 2, axis=0)
+        waves[self._last + 1 :] |= np.all(kurtosis > FLUCTUATING, axis=0)
+        return waves
+
+    def _dwarfs(self, outside: Powers, power: Powers) -> bool:
+        """Whether some bins `outside` the band have far more than its share of `power`."""
+        inside, total = power[self._first : self._last + 1] @ self._weights, outside.sum()
+        louder = total > LOUDER * inside
+        return bool(louder and outside @ outside / total > DENSER * inside / self._weights.sum())
 
     def _loud_span(self, side: str) -> tuple[float, float] | None:
         """The frequencies of the waves on one side of the band, if they dwarf what it holds."""
         start, stop = (self._last + 1, None) if side == "above" else (0, self._first)
-        waves = self._waves[start:stop]
-        bins = np.arange(self._first, self._last + 1)
-        weights = 1 / (1 + (RUMBLE / bins) ** 4)
-        inside = self._power[bins] @ weights
-        if (outside := waves.sum()) <= LOUDER * inside:
-            return None
-        low, high = np.searchsorted(waves.cumsum(), [TAIL * outside, (1 - TAIL) * outside])
-        peak, density = int(waves.argmax()), waves @ waves / outside
-        if density < DENSER * inside / weights.sum():
+        if not self._dwarfs(waves := self._waves[start:stop], self._power):
             return None
         # Rumble and wind rise all the way down the spectrum, where a source has a lower edge.
-        rumble = side == "below" and self._power[FIRST_BIN] > waves[peak] / DENSER
-        if rumble or (start + peak) * self._spacing < self._lowest:
+        rumble = side == "below" and self._power[FIRST_BIN] > waves.max() / DENSER
+        if rumble or (start + waves.argmax()) * self._spacing < self._lowest:
             return None
-        return (start + low - 0.5) * self._spacing, (start + high + 0.5) * self._spacing
+        low, high = start + np.searchsorted(waves.cumsum() / waves.sum(), [TAIL, 1 - TAIL])
+        return (low - 0.5) * self._spacing, (high + 0.5) * self._spacing
 
     def _message(self, side: str, low: float, high: float) -> str:
         return (

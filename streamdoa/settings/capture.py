@@ -6,7 +6,7 @@ from pathlib import Path
 from pydantic import field_validator
 
 from streamdoa.settings.base import setting
-from streamdoa.settings.frames import ArraySettings, FrameSettings
+from streamdoa.settings.frames import ArraySettings, FrameSettings, OptionalArraySettings
 from streamdoa.settings.link import SendSettings
 from streamdoa.settings.nodes import LaunchSettings
 from streamdoa.settings.recording import MAX_CHANNELS, RecordingSettings
@@ -15,7 +15,7 @@ CHECK_SECONDS = 6.0  # of live sound for each direction: time to walk there, and
 LEAST_ANGLE = 30.0  # degrees between known directions, and from opposite, to expose a mirror image
 
 
-class DeviceSettings(ArraySettings):
+class DeviceSettings(OptionalArraySettings):
     device: str | None = setting(
         None,
         "Part of the input's name, or its number (see `streamdoa devices`). "
@@ -35,7 +35,7 @@ class DeviceSettings(ArraySettings):
     )
 
 
-class LiveSettings(FrameSettings, DeviceSettings):
+class LiveSettings(FrameSettings, ArraySettings, DeviceSettings):
     seconds: float | None = setting(None, "Stop after this long.", unit="S", gt=0)
     record: Path | None = setting(None, "Also write every channel to this new file.", unit="WAV")
 
@@ -50,7 +50,7 @@ class LivePipelineSettings(LaunchSettings, LiveSettings):
 
 class CheckSettings(RecordingSettings, FrameSettings, DeviceSettings):
     files: list[str] = setting(
-        [], "A recording, or its channels in order. Without one, the check is live.", unit="FILE"
+        [], "A recording, or its channels or parts. Without one, the check is live.", unit="FILE"
     )
     known: list[float] = setting(
         [],

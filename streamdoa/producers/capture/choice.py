@@ -48,7 +48,7 @@ def fitting_presets(device: Input) -> list[Preset]:
 
 def choose(portaudio: PortAudio, array: Array, settings: DeviceSettings) -> Choice:
     """What to open for `array`, which `settings.array` names."""
-    inputs, preset = portaudio.inputs(), find_preset(settings.array)
+    inputs, preset = portaudio.inputs(), find_preset(settings.array or "")
     listed = choose_device(inputs, settings.device, array, preset)
     _check_enough(listed, settings.channels or 1, preset)
     device = portaudio.look_behind(listed)

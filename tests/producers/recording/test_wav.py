@@ -2,6 +2,7 @@ import os
 import struct
 import threading
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -162,6 +163,20 @@ def test_gaps_that_the_recorder_listed_are_skipped(file_of):
     note_gap(path := file_of(wav_bytes(samples)), 1000, 1500, RATE)
     spans = [(block.sample, len(block.samples)) for block in read_blocks(path)[1]]
     assert spans == [(0, 1000), (1500, 1500)]
+
+
+def test_a_recording_by_the_first_release_opens_with_its_gaps(caplog):
+    _, blocks = read_blocks(Path(__file__).parents[2] / "fixtures/v1/recordings/take.wav")
+    assert [(block.sample, len(block.samples)) for block in blocks] == [(0, 100), (200, 100)]
+    assert_array_equal(blocks[1].samples.ravel() * 1024, np.arange(401, 601))
+    assert not caplog.records
+
+
+def test_a_recording_of_nothing_but_zeros_is_named_and_a_silent_start_is_not(input_of, caplog):
+    read(input_of(wav_bytes(np.vstack([np.zeros((3 * RATE, 6)), SAMPLES]))))
+    assert not caplog.records
+    read(input_of(wav_bytes(0 * SAMPLES)))
+    assert ["exactly zero for 0.2 s" in message for message in caplog.messages] == [True]
 
 
 def test_a_live_pipe_gives_what_has_come_and_ends_on_stop(tmp_path, caplog):

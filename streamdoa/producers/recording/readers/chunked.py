@@ -96,7 +96,8 @@ class ChunkedRecording(PcmRecording):
     def _one_file(self, header: Header) -> Iterator[Block]:
         incoming, first = self._incoming, self._sample
         self._partial = b""
-        yield from self._decoded(self._up_to_a_header(header.stop))
+        alone = header.stop <= header.end == incoming.size  # so there is no need to search
+        yield from self._decoded((self._pieces if alone else self._up_to_a_header)(header.stop))
         unfinished = _is_placeholder(header.length)
         if incoming.position < header.stop:
             # Through a pipe, libsndfile ends with the header that it would have gone back to write.
