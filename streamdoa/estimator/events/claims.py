@@ -10,8 +10,8 @@ import numpy as np
 
 from streamdoa.arrays.responses import Response
 from streamdoa.arrays.responses.base import Vectors
-from streamdoa.estimator.events.beams import form_beams
 from streamdoa.estimator.events.cells import F32, OVERLAP, Cells, Frames, Indices, largest
+from streamdoa.estimator.events.kernels import form_beams
 from streamdoa.messages import Layout
 
 PRIOR = 0.2  # the share of a frame's cells that a sounding source is expected to hold
@@ -27,13 +27,20 @@ SELF_NOISE = 0.02  # of a diffuse field's power: what is left between sensors ho
 DEAD = 1e-3  # of the best sensor's whitened power
 
 
+class Spectra(NamedTuple):
+    """Of one direction, in each bin. Powers are those at a sensor."""
+
+    evidence: F32  # log likelihood of a source there, against noise or a room's tail
+    power: F32  # the source's
+    noise: F32  # the power of all else, in the cells that are open
+    open: F32  # the number of cells that no other direction holds
+
+
 class Claim(NamedTuple):
-    """What one direction holds of T frames. Powers are those at a sensor."""
+    """What one direction holds of T frames."""
 
     first: int
-    evidence: F32  # (T, F): log likelihood of a source there, against noise or a room's tail
-    power: F32  # (T, F): the source's
-    noise: F32  # (T, F): that of all else
+    spectra: F32  # (4, T, F): `Spectra` for each frame
     beam: F32  # (T,): all that comes from the direction, noise and all
     cells: Cells  # those that tell most about the direction
 
@@ -55,19 +62,22 @@ class Claimer:
         sensors = (
             max(live[0], 2) if min(live) == max(live) else np.maximum(live, 2, dtype="f4")[:, None]
         )
-        evidence = self.evidence(beams, total, sensors, slice(None))
+        spectra = np.ones((len(vectors), 4, *total.shape), np.float32)
+        evidence, power, noise, open = spectra.swapaxes(0, 1)
+        evidence[:] = self.evidence(beams, total, sensors, slice(None))
         if len(vectors) > 1:
             _compete(evidence, favoured)
+            open[:] = evidence != np.float32(ANOTHERS)
         # The probability that a cell is the source's, in so far as it is above the prior.
         sure = 1 - np.exp(np.maximum(evidence, 0) * -self._overlap)
         beams /= gains
-        noise = (total / gains - beams) * (1 / (sensors - 1))
-        power = sure * np.maximum(beams - noise, 0)
+        rest = (total / gains - beams) * (1 / (sensors - 1))
+        np.multiply(sure, np.maximum(beams - rest, 0), out=power)
+        np.multiply(rest * sensors, open, out=noise)
         sure *= sure * (np.minimum(total, MOST_SNR) * self._sharpness)
-        fields = evidence, power, noise * sensors, beams.sum(axis=2), sure
         return [
-            Claim(frames.first, e, p, n, b, frames.pick(largest(telling, KEPT_CELLS * len(b))))
-            for e, p, n, b, telling in zip(*fields, strict=True)
+            Claim(frames.first, own, beam, frames.pick(largest(telling, KEPT_CELLS * len(beam))))
+            for own, beam, telling in zip(spectra, beams.sum(axis=2), sure, strict=True)
         ]
 
     def evidence(self, beams: F32, total: F32, sensors: F32 | int, bins: Indices | slice) -> F32:

@@ -42,6 +42,7 @@ class EventFinder:
             max(s * per_second, frames) for s, frames in (CALL_GAP, UTTERANCE_GAP)
         )
         self._settle = math.ceil(max(BACKGROUND[0] * per_second, BACKGROUND[1]))
+        self._chosen_gap = settings.event_gap is not None
         if settings.event_gap is not None:
             self._call_gap = self._gap = settings.event_gap * per_second
         self._size = max(int(min(BATCH_SECONDS * per_second, BATCH_FRAMES) / group), 1)  # updates
@@ -129,10 +130,11 @@ class EventFinder:
     ) -> dict[Trail, bool]:
         """The trails to listen on from `first` to `stop`, and whether the scout aimed each."""
         aimed: dict[Trail, bool] = {}
+        ids = {now.track.id for _, now in sources}
         for then, now in sources:
             if self._nearest(list(aimed), then.point, self._width) is None:
                 own = (t for t in self._trails if t.track and t.track.id == now.track.id)
-                free = [trail for trail in self._trails if trail.track is None]
+                free = [trail for trail in self._trails if self._is_free(trail, ids)]
                 trail = next(own, None) or self._nearest(free, then.point, self._width)
                 trail = trail or self._start(then.point)
                 trail.point, trail.track, aimed[trail] = then.point, now.track, False
@@ -147,6 +149,10 @@ class EventFinder:
             if trail.track is None and trail.sounding:
                 aimed.setdefault(trail, True)
         return aimed
+
+    def _is_free(self, trail: Trail, ids: set[int]) -> bool:
+        """Whether a new track may carry `trail` on: a chosen gap may outlast a track."""
+        return trail.track is None or (self._chosen_gap and trail.track.id not in ids)
 
     def _start(self, point: Floats) -> Trail:
         self._trails.append(Trail(point, None, self._settle))
@@ -171,6 +177,6 @@ class EventFinder:
                 id=next(self._ids),
                 origin=self._origin,
             )
-            for sound in sorted(sounds, key=lambda sound: sound.claim.stop)
-            if len(sound.claim.cells.bins)
+            for sound in sorted(sounds, key=lambda sound: sound.stop)
+            if len(sound.cells.bins)
         ]

@@ -9,7 +9,7 @@ from streamdoa.arrays.responses import PlaneWave, Response
 from streamdoa.arrays.responses.base import OVERSHOOT
 from streamdoa.estimator.events.bearing import fit_cells
 from streamdoa.estimator.events.cells import TINY
-from streamdoa.estimator.events.claims import Claim
+from streamdoa.estimator.events.claims import Spectra
 from streamdoa.estimator.events.trail import Sound
 from streamdoa.messages import Event, Layout
 
@@ -27,11 +27,16 @@ FASTEST = 1000.0  # times the stated speed: stands for a wave that reaches all s
 def measure(
     sound: Sound, layout: Layout, response: Response, *, stream: str, id: int, origin: float | None
 ) -> Event:
-    claim, track, hertz = sound.claim, sound.track, layout.frequencies
-    low, peak, high = _band(claim)
-    power = float(claim.power[:, low : high + 1].sum(dtype=float)) + TINY
-    noise = float(claim.noise[:, low : high + 1].sum(dtype=float)) + TINY
-    point, variance, slowness = _bearing(sound, response, low, high)
+    spectra, track, hertz, frames = (
+        sound.spectra,
+        sound.track,
+        layout.frequencies,
+        sound.stop - sound.first,
+    )
+    low, peak, high = _band(spectra, frames)
+    power = float(spectra.power[low : high + 1].sum()) / frames + TINY
+    noise = float((spectra.noise / np.maximum(spectra.open, 1))[low : high + 1].sum()) + TINY
+    point, variance, slowness = _bearing(sound, response)
     azimuth, elevation = response.directions.angles(point)
     azimuth = round(azimuth, 2) % 360
     if response.directions.upright:  # its "azimuth" is the angle from its upper end
@@ -42,7 +47,7 @@ def measure(
     half = layout.rate / layout.frame_length / 2 if layout.frame_length > 1 else 0.0
     start, end = (
         (frame * layout.hop + (layout.frame_length - layout.hop) / 2) / layout.rate
-        for frame in (claim.first, claim.stop)
+        for frame in (sound.first, sound.stop)
     )
     real = sound.odds or (track and track.confidence) or 1.0
     return Event(
@@ -58,31 +63,29 @@ def measure(
         low_hz=float(f"{hertz[low] - half:.6g}"),
         high_hz=float(f"{hertz[high] + half:.6g}"),
         peak_hz=float(f"{hertz[peak]:.6g}"),
-        power_db=round(10 * math.log10(power / len(claim.power)), 1),
+        power_db=round(10 * math.log10(power), 1),
         snr_db=round(10 * math.log10(power / noise), 1),
         confidence=round(real * math.erf(NEAR / math.sqrt(2) / max(sigma, TINY)), 3),
-        kind=(track and track.kind) or ("steady" if sound.cut else "other"),
+        kind=sound.kind,
         velocity=None if slowness is None else round(layout.speed / max(slowness, 1 / FASTEST), 1),
     )
 
 
-def _band(claim: Claim) -> tuple[int, int, int]:
+def _band(spectra: Spectra, frames: int) -> tuple[int, int, int]:
     """The lowest, loudest and highest bin, within the run of bins that has the most evidence."""
-    evidence = claim.evidence.sum(axis=0) - BIN_EVIDENCE * math.sqrt(len(claim.evidence))
+    evidence = spectra.evidence - BIN_EVIDENCE * math.sqrt(frames)
     sums = np.concatenate([[0], np.cumsum(evidence)])
     stop = int(np.argmax(sums[1:] - np.minimum.accumulate(sums[:-1]))) + 1
     first = int(np.argmin(sums[:stop]))
-    inside = claim.power[:, first:stop].sum(axis=0)
+    inside = spectra.power[first:stop]
     loud = first + np.flatnonzero(inside >= inside.max() * 10 ** (-BAND_DB / 10))
     return int(loud[0]), first + int(inside.argmax()), int(loud[-1])
 
 
-def _bearing(
-    sound: Sound, response: Response, low: int, high: int
-) -> tuple[Floats, float, float | None]:
+def _bearing(sound: Sound, response: Response) -> tuple[Floats, float, float | None]:
     """The direction, the mean variance of its axes, and the slowness along the ground, of which
     a wave from the horizon has 1."""
-    cells, directions = sound.claim.cells, response.directions
+    cells, directions = sound.cells, response.directions
     if len(cells.bins) > MOST_CELLS:
         cells = cells.only(np.linspace(0, len(cells.bins) - 1, MOST_CELLS).astype(np.intp))
     axes = directions.dimensions

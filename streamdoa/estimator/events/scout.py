@@ -19,6 +19,7 @@ from streamdoa.arrays.responses.base import OVERSHOOT
 from streamdoa.estimator.events.bearing import MISMATCH, Fit, fit_cells
 from streamdoa.estimator.events.cells import F32, OVERLAP, TINY, Cells, Frames, Indices, largest
 from streamdoa.estimator.events.claims import Claimer
+from streamdoa.estimator.events.kernels import stand_out
 from streamdoa.estimator.update import Update
 from streamdoa.messages import Layout
 
@@ -46,8 +47,8 @@ LEAST_EVIDENCE = 12.0  # log likelihood
 # A cell is clean if no more lies outside the beam than so many times the noise, and this share.
 CLEAN_NOISE, CLEAN_SHARE = 2.5, 0.04
 CLEAN = 0.75  # of the cells, or else they are a room's, and best left to the tracker
-# So many searches may find nothing, and one more after each rest, in frames.
-PATIENCE, REST = 4.0, 256
+# So many searches may find nothing, and one more after each that does, or after a rest of frames.
+PATIENCE, REST = 4.0, 512
 GLANCE = 0.25  # of a search: the cost of finding that known sounds account for the cells
 
 
@@ -65,9 +66,7 @@ class Scout:
         bins, plane = len(layout.frequencies), isinstance(response, PlaneWave)
         self._able = bins >= LEAST_BINS
         self._slow = plane and response.axes > 1 and layout.hop > SLOW_HOP * layout.rate
-        bands = np.arange(bins) * max(round(bins / BAND_BINS), 1) // bins
-        self._bands = (bands == np.arange(bands[-1] + 1)[:, None]).astype(np.float32)
-        self._means = (self._bands / self._bands.sum(axis=1, keepdims=True)).T.copy()
+        self._edges = np.linspace(0, bins, max(round(bins / BAND_BINS), 1) + 1).astype(np.intp)
         self._usual, self._frames = np.zeros(bins, np.float32), 0
         self._dips = 0.0
         self._gathered: list[Cells] = []
@@ -104,16 +103,14 @@ class Scout:
     def _loud(self, updates: Sequence[Update]) -> Indices:
         """The cells that stand out at all sensors, whatever their gusts, as indices of (T, F)."""
         every = max(self._response.sensors // SOME_SENSORS, 1)
-        sizes = np.abs(np.concatenate([update.bins[:, ::every] for update in updates]))
-        level = np.log(sizes + TINY).sum(axis=1) * (20 / math.log(10) / sizes.shape[1])
-        level -= level @ self._means @ self._bands + self._usual
-        if self._slow:
-            return largest(level, MOST_CELLS, -np.inf)
-        self._frames = min(self._frames + len(level), USUAL_FRAMES)
-        rate = len(level) / max(self._frames, 2 * LONGEST)
-        self._usual += rate * level.mean(axis=0).clip(-LOUD_DB, LOUD_DB)
-        self._dips -= rate * (self._dips + float(np.minimum(level[-1], 0).mean()))
-        return largest(level, MOST_CELLS, max(LOUD_DB, LOUD_DIPS * self._dips))
+        values = np.concatenate([update.bins[:, ::every] for update in updates])
+        levels = np.zeros((len(values), len(self._usual)), np.float32)
+        self._frames = min(max(self._frames + len(values), 2 * LONGEST), USUAL_FRAMES)
+        rate = 0.0 if self._slow else 1 / self._frames
+        dips = stand_out(values.view(np.float32), self._edges, self._usual, rate, levels)
+        self._dips += (dips - self._dips) * len(values) * rate if self._dips else dips
+        limit = -np.inf if self._slow else max(LOUD_DB, LOUD_DIPS * self._dips)
+        return largest(levels, MOST_CELLS, limit)
 
     def _calls(self, cells: Cells, known: Sequence[Floats]) -> list[Sighting]:
         """The few directions that account for nearly all of `cells`, if there are such."""
@@ -133,6 +130,7 @@ class Scout:
             sightings.append(self._sighting(fit, cells.only(own), odds))
             cells = cells.only(~own)
         if sightings and len(cells.bins) <= allowed:
+            self._patience += 1
             return sightings
         self._patience -= 1
         return []

@@ -1,19 +1,21 @@
 """The frames of one direction, joined into sounds."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
 from streamdoa.arrays.directions import Floats
-from streamdoa.estimator.events.cells import Cells
-from streamdoa.estimator.events.claims import Claim
+from streamdoa.estimator.events.cells import TINY, Cells
+from streamdoa.estimator.events.claims import Claim, Spectra
 from streamdoa.messages import Track
 from streamdoa.messages.events import MAX_EVENT_FRAMES
 
 # Log likelihoods. Noise reaches x with probability e⁻ˣ at most, in one frame and direction.
 LEAST_EVIDENCE = 24.0  # of a sound: an hour holds some 10⁸ tries
 RUN_EVIDENCE = 7.0  # of each run of frames in it
+FARTHEST = 0.5  # radians, roughly, that a source may move within one event
 
 # A burst is a sound of its own on top of an even background from the same direction.
 BURST, RAISED = 10.0, 3.0  # times the background's median power: at its height, and at its ends
@@ -23,10 +25,13 @@ LEAST_BACKGROUND, MOST_BACKGROUND = 8, 64  # frames, in which that is judged
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Sound:
-    claim: Claim
+    first: int  # frames
+    stop: int
+    spectra: Spectra  # (F,), summed over them
+    cells: Cells
     point: Floats  # where it was listened for
     track: Track | None
-    cut: bool  # whether it is a piece of a longer one
+    kind: str
     odds: float | None  # that `point` is no alias, if the scout found it
 
 
@@ -55,10 +60,12 @@ class Trail:
     def hear(self, claim: Claim, gap: float) -> list[Sound]:
         """Add some frames. Returns the sounds that end there, after `gap` silent frames."""
         sounds = self.skip(claim.first, gap)
+        if self._first is not None and math.dist(self.point, self._heard[0][1]) > FARTHEST:
+            sounds += self.close(cut=True)
         self._heard.append((claim, self.point))
         level = self._even_level()
-        series = claim.evidence.sum(axis=1), claim.power.sum(axis=1), claim.beam
-        frames = zip(*(values.tolist() for values in series), strict=True)
+        series = *claim.spectra[:2].sum(axis=2).tolist(), claim.beam.tolist()
+        frames = zip(*series, strict=True)
         for now, (evidence, power, beam) in enumerate(frames, claim.first):
             if self._background is not None:
                 sounds += self._follow_burst(now, power, gap)
@@ -88,20 +95,33 @@ class Trail:
 
     def close(self, *, cut: bool = False, stop: int | None = None) -> list[Sound]:
         """End the sound, at `stop` if what follows is another. If `cut`, it is to be continued."""
-        first, proof, was_cut, odds = self._first, self._proof, self._cut, self.odds
-        if first is None:
+        if (first := self._first) is None:
             return []
-        stop = self._stop if stop is None else min(stop, self._stop)
+        stop = self._stop if stop is None else min(max(stop, first), self._stop)
+        real = stop > first and (self._cut or self._proof >= LEAST_EVIDENCE)
+        sounds = [self._sound(first, stop, cut)] if real else []
         self._first, self._proof, self._cut = stop if stop < self._stop else None, 0.0, cut
         if not cut:
             self._background = self.odds = None
-        if proof < LEAST_EVIDENCE and not was_cut:
-            return []
-        parts = [part for part in self._heard if part[0].first < stop and part[0].stop > first]
-        weights = [float(claim.power.sum()) + 1e-300 for claim, _ in parts]
-        point = np.average([point for _, point in parts], axis=0, weights=weights)
-        claim = _join([claim for claim, _ in parts], first, stop)
-        return [Sound(claim, point, self.track, cut or was_cut, odds)]
+        return sounds
+
+    def _sound(self, first: int, stop: int, cut: bool) -> Sound:
+        claims, points = zip(
+            *(h for h in self._heard if h[0].first < stop and h[0].stop > first), strict=True
+        )
+        spectra = np.array(
+            [c.spectra[:, max(first - c.first, 0) : stop - c.first].sum(axis=1) for c in claims],
+            float,
+        )
+        point = np.average(points, axis=0, weights=spectra[:, 1].sum(axis=1) + TINY)
+        cells = Cells(*map(np.concatenate, zip(*(claim.cells for claim in claims), strict=True)))
+        cells = cells.only((first <= cells.frames) & (cells.frames < stop))
+        kind = (self.track and self.track.kind) or ("steady" if cut or self._cut else "other")
+        if kind == "steady" and self._background is not None:
+            kind = "other"
+        return Sound(
+            first, stop, Spectra(*spectra.sum(axis=0)), cells, point, self.track, kind, self.odds
+        )
 
     def _add(self, now: int, evidence: float) -> None:
         if self._sum <= 0:
@@ -134,17 +154,5 @@ class Trail:
             self._burst_stop = now + 1
         if now - self._burst_stop <= gap:
             return []
-        self._background = None
-        return self.close(stop=self._burst_stop)
-
-
-def _join(claims: list[Claim], first: int, stop: int) -> Claim:
-    """The frames from `first` to `stop`, with nothing in those that were skipped."""
-    fields = np.zeros((3, stop - first, claims[0].power.shape[1]), np.float32)
-    for claim in claims:
-        start, end = max(claim.first, first), min(claim.stop, stop)
-        for field, part in zip(fields, (claim.evidence, claim.power, claim.noise), strict=True):
-            field[start - first : end - first] = part[start - claim.first : end - claim.first]
-    cells = Cells(*map(np.concatenate, zip(*(claim.cells for claim in claims), strict=True)))
-    inside = (first <= cells.frames) & (cells.frames < stop)
-    return Claim(first, *fields, fields[1].sum(axis=1), cells.only(inside))
+        sounds, self._background = self.close(stop=self._burst_stop), None
+        return sounds

@@ -1,11 +1,43 @@
-"""The one kernel of events: each cell's power in a few beams, with the sensors weighed by noise."""
+"""The two passes over every cell: which stand out, and how much of each lies in a beam."""
+
+import math
 
 import numpy as np
 from numpy import float32 as f32
 
 from streamdoa.arrays.responses.base import Vectors
-from streamdoa.estimator.events.cells import F32, TINY, Frames
+from streamdoa.estimator.events.cells import F32, TINY, Frames, Indices
 from streamdoa.solvers.kernels.jit import kernel
+
+DB_PER_BIT = 10 * math.log10(2) / 2**23  # read as an integer, a float is nearly its logarithm
+
+
+@kernel
+def stand_out(values: F32, edges: Indices, usual: F32, rate: float, levels: F32) -> float:
+    """Fill `levels` (T, F) with each cell's decibels over its band and over what is `usual` (F,)
+    there, which moves at `rate`. Returns the mean dip of those below 0.
+
+    They are means over the sensors of `values` (T, N, 2F), so a gust at one moves no cell.
+    """
+    frames, sensors, _ = values.shape
+    dips = f32(0)
+    for t in range(frames):
+        level = levels[t]
+        for n in range(sensors):
+            y = values[t, n]
+            for f in range(len(level)):
+                bits = f32(y[2 * f] * y[2 * f] + y[2 * f + 1] * y[2 * f + 1]).view(np.int32)
+                level[f] += f32(bits) * f32(DB_PER_BIT / sensors)
+        for band in range(len(edges) - 1):
+            cells, known = level[edges[band] : edges[band + 1]], usual[edges[band] :]
+            mean = f32(0)
+            for f in range(len(cells)):
+                mean += cells[f]
+            for f in range(len(cells)):
+                cells[f] -= mean / f32(len(cells)) + known[f]
+                known[f] += f32(rate) * cells[f]
+                dips -= cells[f] if cells[f] < 0 else f32(0)
+    return float(dips / levels.size)
 
 
 @kernel
