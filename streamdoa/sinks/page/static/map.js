@@ -8,6 +8,7 @@ const TRAIL_UPDATES = 150;
 const FADE_UPDATES = 450; // the place of an event shows for this long
 const REACH = 4; // of the arrays' spread: the map grows no further for a source that is far off
 const ROOM = 1.35; // of what must be seen
+const SHARP = 3; // degrees of sigma: a vaguer bearing fades, or its wedge would hide the map
 const LABEL_PIXELS = 100;
 const GRID_PIXELS = 60; // at least
 
@@ -107,6 +108,7 @@ function drawBearing(view, { array, id, azimuth, sigma }, arrays, sources) {
       svg("path", { d: `M${x},${y}L${end(-reach)}L${end(reach)}Z`, class: "beam" }),
       svg("path", { d: `M${x},${y}L${end(0)}`, class: "ray" }),
     ],
+    opacity: Math.min(SHARP / sigma, 1),
   });
   group.style.color = trackColour(sources.find(({ tracks }) => tracks[array] === id)?.hue);
   return [group];
