@@ -6,13 +6,13 @@ from pydantic import field_validator
 
 from streamdoa.settings.base import REQUIRED, setting
 from streamdoa.settings.capture import DeviceSettings
-from streamdoa.settings.frames import FrameSettings
+from streamdoa.settings.frames import ArraySettings, FrameSettings
 from streamdoa.settings.recording import RecordingSettings
 
 MAX_TAKES = 120
 
 
-class CalibrateSettings(RecordingSettings, FrameSettings, DeviceSettings):
+class CalibrateSettings(RecordingSettings, FrameSettings, ArraySettings, DeviceSettings):
     takes: list[str] = setting(
         [],
         "A few seconds of speech or noise from one direction, in degrees: 20=b.wav, or with an "

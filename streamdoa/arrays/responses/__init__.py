@@ -2,6 +2,7 @@
 
 `plane` and `near` for bare sensors, `ambisonic`, and `measured`. That last one interpolates a
 `table` over a `mesh` of directions. Tables come from `sofa` files, or from a user's `custom` code.
+`too_close` tells when `plane` will not do.
 """
 
 from streamdoa.arrays.directions import Directions

@@ -28,7 +28,7 @@ class ArrayManifold:
         # A slope's part along its own vector changes only the source's amplitude.
         along = np.einsum("kdnf,knf->kdf", slopes, vectors.conj()) / np.float32(vectors.shape[1])
         slopes -= along[:, :, None] * vectors[:, None]
-        return vectors.T, slopes.transpose(3, 2, 0, 1)
+        return vectors.T.copy(), slopes.transpose(3, 2, 0, 1).copy()
 
     def move(self, points: Floats, steps: Floats) -> Floats:
         reach = np.linalg.norm(steps / self._width, axis=1, keepdims=True) / LONGEST_STEP

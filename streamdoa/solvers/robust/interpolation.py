@@ -22,8 +22,8 @@ class ColumnManifold:
         turn = self._dictionary.columns((nearest + side).clip(0, self._last)) * here.conj()
         # A phase that all sensors share says nothing about direction, and might wrap.
         rate = 1j * np.angle(turn * turn.sum(axis=1, keepdims=True).conj()) * side
-        steering = (here * np.exp(rate * offset)).astype(here.dtype)
-        return steering, (steering * rate).astype(here.dtype)[..., None]
+        steering = (here * np.exp(rate * offset)).astype(here.dtype, order="C")
+        return steering, (steering * rate).astype(here.dtype, order="C")[..., None]
 
     def move(self, points: Floats, steps: Floats) -> Floats:
         return np.asarray((points + steps.clip(-1, 1)).clip(0, self._last))

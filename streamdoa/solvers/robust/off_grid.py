@@ -40,7 +40,7 @@ class Manifold(Protocol):
         """About how many directions the array can tell apart."""
 
     def steer(self, points: Floats) -> tuple[Complexes, Complexes]:
-        """Steering vectors (F, N, K), and their slopes (F, N, K, D)."""
+        """Steering vectors (F, N, K), and their slopes (F, N, K, D), both C-ordered."""
 
     def move(self, points: Floats, steps: Floats) -> Floats:
         """`points` after `steps`, cut short where they go too far."""
@@ -114,7 +114,7 @@ def fit_sources(
     powers = np.repeat(problem.power.mean(axis=(1, 2))[:, None], len(points), axis=1)
     shape = math.inf
     for remaining in reversed(range(rounds)):
-        steering, slopes = map(np.ascontiguousarray, manifold.steer(points))
+        steering, slopes = manifold.steer(points)
         moments = problem.moments(algebra.covariance(steering, powers[:, None]), noise)
         matched = problem.dictionary.match(steering, moments.z)
         amplitudes = powers[..., None] * matched
