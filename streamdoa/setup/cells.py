@@ -18,6 +18,9 @@ class Cells(NamedTuple):
     vectors: NDArray[np.complex64]  # (F, N, T), each of unit length
     weights: NDArray[np.float32]  # (F, T): high at onsets, which come before their echoes
 
+    def during(self, frames: slice) -> "Cells":
+        return Cells(self.vectors[..., frames], self.weights[..., frames])
+
     def cross_spectra(self) -> Complexes:
         """(F, N, N), of the phases alone."""
         phases = self.vectors / (np.abs(self.vectors) + TINY)

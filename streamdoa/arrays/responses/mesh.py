@@ -39,7 +39,7 @@ class Mesh:
         under = hull.equations[:, -2] < -1e-3
         planes, self.corners = hull.equations[under], hull.simplices[under]
         self._planes = np.ascontiguousarray((np.delete(planes, -2, axis=1) / -planes[:, -2:-1]).T)
-        self.weights = np.linalg.pinv(self.lift(points)[self.corners])
+        self.weights = np.asarray(np.linalg.pinv(self.lift(points)[self.corners]), float)
         self._dimensions = points.shape[1]
 
     def lift(self, points: Floats) -> Floats:

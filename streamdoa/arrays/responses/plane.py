@@ -34,4 +34,4 @@ class PlaneWave(Response):
     def diffuse(self) -> Vectors:
         leads = self.directions.leads
         apart = np.linalg.norm(leads[:, None] - leads, axis=-1)
-        return np.sinc(2 * self.frequencies[:, None, None] * apart).astype(np.complex64)
+        return np.asarray(np.sinc(2 * self.frequencies[:, None, None] * apart), np.complex64)

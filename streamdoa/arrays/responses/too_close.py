@@ -36,7 +36,9 @@ class TooClose:
         finest = float(near.beam_width(response.frequencies[-1]).min())
         if near.most_curvature < TELLING * finest:
             return
-        self._grid = near.grid(STEP * finest, min(POINTS[response.axes], VALUES // response.sensors))
+        self._grid = near.grid(
+            STEP * finest, min(POINTS[response.axes], VALUES // response.sensors)
+        )
         width = max(self._grid.step / STEP, finest)
         count = np.searchsorted(
             response.frequencies, response.frequencies[-1] * finest / width, "right"

@@ -42,7 +42,7 @@ def save(out: Path, array: Array, model: Model) -> Path:
         2 ** math.ceil(math.log2(PASSAGES * array.aperture / layout.speed * layout.rate)),
         FEWEST_TAPS,
     )
-    spectra = model.spectra(np.fft.rfftfreq(taps, 1 / layout.rate))
+    spectra = model.spectra(np.linspace(0, layout.rate / 2, taps // 2 + 1))
     responses = np.roll(np.fft.irfft(spectra), taps // 2, axis=2)
     described = replace(array, speed=layout.speed, rotation=layout.rotation)
     drafts = {path: path.with_name(f"{path.name}.part") for path in (sofa, out)}

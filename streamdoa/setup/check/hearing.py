@@ -138,7 +138,7 @@ def _clearest(cells: Cells, parts: int) -> Iterator[tuple[int, Cells]]:
     frames = cells.weights.shape[1]
     for part in range(parts):
         starts = range(part * frames // parts, (part + 1) * frames // parts - MOMENT + 1, MOMENT)
-        moments = [Cells(*(x[..., start : start + MOMENT] for x in cells)) for start in starts]
+        moments = [cells.during(slice(start, start + MOMENT)) for start in starts]
         moments.sort(key=lambda moment: -moment.weights.sum())
         coherent = (moment for moment in moments if moment.coherent())
         yield from ((part, moment) for _, moment in zip(range(MOMENTS), coherent, strict=False))
