@@ -12,10 +12,9 @@ from itertools import cycle
 
 import psutil
 
-from streamdoa.cli.launcher import free_endpoints
 from streamdoa.messages import End, Frames, Status, Tracks
 from streamdoa.producers.synth import synth_frames
-from streamdoa.settings.link import ListenSettings, SendSettings
+from streamdoa.settings.link import ListenSettings, SendSettings, free_endpoints
 from streamdoa.settings.nodes import SynthSettings
 from streamdoa.wire.frames import seconds_of
 from streamdoa.wire.sender import LiveSender, LosslessSender
