@@ -1,5 +1,6 @@
 """`streamdoa replay`"""
 
+import os
 from contextlib import suppress
 
 from streamdoa.cli.options import command
@@ -14,7 +15,7 @@ def replay(settings: ReplaySettings) -> None:
     stop = stop_on_signals()
 
     from streamdoa.arrays.load import load_array
-    from streamdoa.nodes.produce import produce
+    from streamdoa.nodes.produce import Mode, produce
     from streamdoa.producers.recording import open_recording, stream_name
     from streamdoa.producers.stft import frames_of
 
@@ -25,4 +26,5 @@ def replay(settings: ReplaySettings) -> None:
         open_recording(settings.files, settings, stop, array) as recording,
     ):
         frames = frames_of(recording, recording.array, settings, samples=settings.audio)
-        produce(frames, named, mode="fast" if settings.fast else "paced", stop=stop)
+        mode: Mode = "paced" if all(map(os.path.isfile, settings.files)) else "piped"
+        produce(frames, named, mode="fast" if settings.fast else mode, stop=stop)

@@ -1,5 +1,6 @@
 """What both formats share: versioned msgpack maps, checked as they are read."""
 
+import threading
 from typing import Any
 
 import msgpack
@@ -16,7 +17,7 @@ class WireError(ValueError):
 
 
 def pack(fields: dict[str, Any]) -> bytes:
-    packed: bytes = msgpack.packb(fields, default=_plain)
+    packed: bytes = _packing.packer.pack(fields)
     return packed
 
 
@@ -46,3 +47,13 @@ def explain(error: ValidationError) -> WireError:
 def _plain(value: Any) -> Any:
     """NumPy's scalars and arrays, which msgpack does not know."""
     return value.tolist()
+
+
+class _Packing(threading.local):
+    """Making a packer takes longer than using it, and two threads cannot share one."""
+
+    def __init__(self) -> None:
+        self.packer = msgpack.Packer(default=_plain)
+
+
+_packing = _Packing()

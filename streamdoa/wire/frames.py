@@ -75,6 +75,7 @@ class FramesHeader(_Header):
     clock: Number | None = None  # seconds on the producer's steady clock, from any origin
     response: str | None = Field(None, min_length=1, max_length=MAX_RUN_NAME)  # its kind
     table: Digest | None = None  # of the response, which came ahead
+    absent: tuple[Count, ...] = Field((), max_length=limits.MAX_SENSORS)
     warnings: Warnings = ()
 
 
@@ -146,6 +147,8 @@ def encode_frames(
     if layout.response:
         fields["response"] = layout.response.kind
         fields["table"] = digest_of(layout.response.table) if layout.response.table else None
+    if frames.absent:
+        fields["absent"] = frames.absent
     told = {}
     if frames.warnings:
         told["warnings"] = [text[:MAX_WARNING] for text in frames.warnings[:MAX_WARNINGS]]
@@ -199,12 +202,14 @@ def decode(parts: Message) -> Packet | Idle | Finish | ResponseHeader:
             f"of {len(layout.positions)} sensors and {len(layout.frequencies)} bins"
         )
     bins = floats_of(payload, "bin").view(np.complex64).reshape(count, len(layout.positions), -1)
-    return Packet(header, Frames(layout, header.sample, bins, header.utc, None, header.warnings))
+    frames = Frames(layout, header.sample, bins, header.utc, None, header.warnings, header.absent)
+    return Packet(header, frames)
 
 
 def floats_of(payload: bytes, what: str) -> np.ndarray[Any, np.dtype[np.float32]]:
     values = np.frombuffer(payload, SAMPLE).astype(np.float32)
-    if not -LARGEST_BIN <= values.min() <= values.max() <= LARGEST_BIN:
+    small = float(np.vdot(values, values)) <= LARGEST_BIN**2  # the quickest proof
+    if not (small or np.abs(values).max() <= LARGEST_BIN):
         raise WireError(f"a {what} is not finite, or over {LARGEST_BIN:g}")
     return values
 

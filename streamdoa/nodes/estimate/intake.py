@@ -42,13 +42,16 @@ class Intake:
         again = self.read_at + max((self.read_at - due) / 2, LOOK_AGAIN)
         return min(max(due, again), self.read_at + PEEK_EVERY)
 
-    def read(self) -> Iterator[Backlog]:
-        """Admit what has come, and yield the backlog of each message."""
+    def read(self, *, just_came: bool) -> Iterator[Backlog]:
+        """Admit what has come, and yield the backlog of each message.
+
+        A message that `just_came` is the only one, and looking for another would cost as much.
+        """
         self.read_at = time.monotonic()
         # Without room: each replay may have its turn once before a live stream has.
         had_room = self._room()
         room = had_room or 1 + sum(not each.live for each in self._admission.backlogs.values())
-        for _ in range(READS):
+        for _ in range(1 if just_came else READS):
             if room <= 0 or (parts := take(self._socket)) is None:
                 return
             backlog = self._admission.admit(parts, time.monotonic())

@@ -23,6 +23,7 @@ from streamdoa.wire.publisher import Publisher
 from streamdoa.wire.sockets import Socket
 
 TICK = 0.1  # seconds: the longest wait for anything
+SLEPT = 0.001  # seconds: a shorter wait may have been none at all
 STATUS_EVERY = 1.0  # seconds
 SUBSCRIBER_WAIT = 2.0  # seconds that a supervisor's producers wait for its subscribers
 _READ, _WRITE = int(zmq.POLLIN), int(zmq.POLLOUT)
@@ -68,11 +69,11 @@ class _Loop:
         self._silent = dict.fromkeys(workers, 0)  # statuses since each was heard from
 
     def step(self) -> None:
-        events = self._wait()
+        events, slept = self._wait()
         if any(client in events for client in self._clients):
             self.delivery.read_subscriptions(self._now)
         if self._frames in events:
-            for backlog in self._intake.read():
+            for backlog in self._intake.read(just_came=slept):
                 self._scheduler.add(backlog)
         for backlog, job in self._scheduler.start(time.monotonic()):
             if job.shed:
@@ -82,9 +83,9 @@ class _Loop:
             self._attend(worker, events.get(worker.fileno(), 0))
         self._keep_house()
 
-    def _wait(self) -> dict[Any, int]:
-        """Until there is something to do. Gives the sockets that are ready."""
-        closed_for = self._intake.opens_at() - time.monotonic()
+    def _wait(self) -> tuple[dict[Any, int], bool]:
+        """Until there is something to do. Gives the sockets that are ready, and if it slept."""
+        closed_for = self._intake.opens_at() - (start := time.monotonic())
         watched: list[tuple[Any, int]] = [(client, _READ) for client in self._clients]
         watched += [(each.fileno(), _READ | _WRITE * each.sending) for each in self._workers]
         if closed_for <= 0:
@@ -95,7 +96,7 @@ class _Loop:
         # Producers are read in turn, so all are heard.
         if closed_for <= 0 or self._now - self._intake.read_at < TICK:
             self._admission.listened(min(self._now - before, TICK))
-        return events
+        return events, SLEPT < self._now - start < TICK
 
     def _attend(self, worker: Worker, events: int) -> None:
         if events & _WRITE:
