@@ -13,6 +13,7 @@ from urllib.request import urlopen
 
 import pytest
 
+from streamdoa.solvers.kernels.jit.cache import BESIDE_PACKAGE
 from tests.sinks.script import page_address, started
 from tests.support import ROOT, wait_until
 
@@ -34,13 +35,9 @@ def installed(tmp_path_factory):
 
 
 def lend_kernels(packages):
-    """Save a compile, if the checkout has had one. numba trusts a cache by its source's date."""
-    for cached in (ROOT / "streamdoa").rglob("*.nb[ic]"):
-        copy = packages / cached.relative_to(ROOT)
-        copy.parent.mkdir(exist_ok=True)
-        shutil.copy(cached, copy)
-    for source in (ROOT / "streamdoa").rglob("*.py"):
-        shutil.copystat(source, packages / source.relative_to(ROOT))
+    """Save a compile, if the checkout has had one."""
+    if BESIDE_PACKAGE.exists():
+        shutil.copytree(BESIDE_PACKAGE, packages / BESIDE_PACKAGE.relative_to(ROOT))
 
 
 def package_files(folder):

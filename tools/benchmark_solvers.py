@@ -19,9 +19,10 @@ from streamdoa.producers.synth import synth_frames
 from streamdoa.settings.estimator import EstimatorSettings
 from streamdoa.settings.frames import FrameSettings
 from streamdoa.settings.scene import SceneSettings
-from streamdoa.solvers.methods import METHODS
-from streamdoa.solvers.problem import Options, PreciseDictionary, Problem
-from streamdoa.solvers.warm import slide
+from streamdoa.solvers.dictionary import PreciseDictionary
+from streamdoa.solvers.methods import Options, load_method
+from streamdoa.solvers.signal_model import Problem
+from streamdoa.solvers.warm_start import slide
 from tools.paper import simulation as sim
 
 BANDS = ((1500, 3480), None)  # hertz: 64 bins, then the default band
@@ -71,7 +72,7 @@ def against_numpy(repeats):
         return solve(Y, A, method="sbl3", sources=3, tolerance=0)
 
     def batched():
-        return METHODS["sbl3"].run(Problem(Y[None], dictionary, sim.NEIGHBOURS), options, None)
+        return load_method("sbl3").run(Problem(Y[None], dictionary, sim.NEIGHBOURS), options, None)
 
     if compiled().peaks.tolist() != batched().peaks.tolist():
         raise SystemExit("the two versions of sbl3 disagree")
@@ -97,7 +98,7 @@ def success(method, runs, iterations, *, warm):
     for windows in runs:
         start, found = None, []
         for problem, angles in windows if warm else windows[-SCORED:]:
-            estimate = METHODS[method].run(problem, options, start)
+            estimate = load_method(method).run(problem, options, start)
             start = slide(estimate, sim.NEIGHBOURS, sim.SNAPSHOTS - HOP) if warm else None
             found.append(sim.succeeded(np.sort(sim.GRID[estimate.peaks]) - angles))
         hits += found[-SCORED:]

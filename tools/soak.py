@@ -18,8 +18,8 @@ from collections import Counter, defaultdict
 import numpy as np
 from processes import family, start
 
-from streamdoa.cli.launcher import free_endpoints
 from streamdoa.producers.synth import SceneAudio
+from streamdoa.settings.link import free_endpoints
 from streamdoa.settings.scene import SceneSettings
 
 ARRAY, CHANNELS, RATE = "ring:4:0.05", 4, 16000
@@ -82,7 +82,7 @@ class Soak:
             time.sleep(0.02)
 
     def memory(self) -> dict[str, float]:
-        """Resident megabytes, an estimator's with its worker's."""
+        """Resident megabytes, with those of any workers."""
         return {
             node: sum(member.memory_info().rss for member in family(process)) / 1e6
             for node, process in self.processes.items()

@@ -9,7 +9,7 @@ import click
 from streamdoa.settings.link import free_endpoints
 from streamdoa.settings.nodes import LaunchSettings, SynthSettings
 
-__all__ = ["arguments", "free_endpoints", "launch", "play"]
+__all__ = ["arguments", "free_endpoints", "play"]
 
 
 def play(scene: SynthSettings, settings: LaunchSettings) -> None:
@@ -23,11 +23,8 @@ def play(scene: SynthSettings, settings: LaunchSettings) -> None:
     from streamdoa.producers.synth import synth_frames
 
     listener = Listener(settings, scene.stream, page_plays=True)
-    listener.run(in_real_time(synth_frames(scene, scene), stop), stop)
-
-
-def launch(_: str, scene: SynthSettings, settings: Any, *__: Any, view: bool) -> None:
-    play(scene, settings)
+    frames = synth_frames(scene, scene, samples=listener.needs_samples)
+    listener.run(in_real_time(frames, stop), stop)
 
 
 def arguments(command: str, values: Mapping[str, Any]) -> list[str]:

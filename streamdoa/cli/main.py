@@ -20,6 +20,7 @@ GROUPS = {
         "replay",
         "synth",
         "estimate",
+        "fuse",
         "subscribe",
         "view",
     ),

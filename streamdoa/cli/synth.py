@@ -14,7 +14,7 @@ def synth(settings: SynthSettings) -> None:
     from streamdoa.nodes.produce import produce
     from streamdoa.producers.synth import synth_frames
 
-    frames = synth_frames(settings, settings)
+    frames = synth_frames(settings, settings, samples=settings.audio)
     if settings.save and "to" not in settings.model_fields_set:  # only the file is wanted
         for _ in frames:
             if stop.is_set():

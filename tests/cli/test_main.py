@@ -1,8 +1,11 @@
+import re
 import subprocess
 import sys
 
+import click
+
 import streamdoa
-from streamdoa.cli.main import COMMANDS
+from streamdoa.cli.main import COMMANDS, cli
 from tests.support import ROOT, run
 
 
@@ -13,6 +16,15 @@ def test_help_lists_every_command_and_loads_nothing_heavy():
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "click" in loaded
     assert not loaded & {"numpy", "numba", "sounddevice", "zmq"}
+
+
+def test_a_commands_help_leads_with_a_few_flags_and_leaves_none_out():
+    for name in COMMANDS:
+        command = cli.get_command(None, name)
+        text = command.get_help(click.Context(command))
+        flags = [param.opts[0] for param in command.params if isinstance(param, click.Option)]
+        assert sorted(re.findall(r"^  (--[\w-]+)", text, re.M)) == sorted(flags)
+        assert text.partition("Options:")[2].partition("\n\n")[0].count("\n  --") <= 10
 
 
 def test_a_misspelt_command_gets_the_nearest():

@@ -6,6 +6,7 @@ import re
 import signal
 import socket
 import subprocess
+import sys
 from importlib import import_module
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
@@ -16,7 +17,7 @@ import streamdoa
 from streamdoa.arrays.load import load_array
 from streamdoa.cli.launcher import arguments
 from streamdoa.settings.config import KINDS
-from streamdoa.settings.link import host_and_port
+from streamdoa.settings.link import free_endpoints, host_and_port
 from streamdoa.wire.keys import make_keys
 from tests.pipeline import SQUARE, Pipeline, gone
 from tests.recordings import scene_samples, write
@@ -34,7 +35,8 @@ def example(name, pipeline):
     """A copy of an example, on free ports."""
     text = (ROOT / "configs" / name).read_text().replace("port = 5572", "port = 0")
     text = text.replace("tcp://127.0.0.1:5570", pipeline.frames)
-    (path := pipeline.folder / name).write_text(
+    text = text.replace("tcp://127.0.0.1:5573", *free_endpoints(1))
+    (path := pipeline.folder / Path(name).name).write_text(
         text.replace("tcp://127.0.0.1:5571", pipeline.reports)
     )
     return path
@@ -52,7 +54,29 @@ def page_title(node):
 
 def test_every_example_has_a_test():
     tested = Path(__file__).read_text()
-    assert [p.name for p in (ROOT / "configs").iterdir() if f'"{p.name}"' not in tested] == []
+    assert [p.name for p in (ROOT / "configs").iterdir() if f'"{p.name}' not in tested] == []
+
+
+def test_two_arrays_give_a_position_and_a_frozen_node_is_restarted(pipeline):
+    example("yard/site.toml", pipeline)
+    impatient = (
+        "from streamdoa.nodes import lifeline; lifeline.FROZEN = 4; "
+        "from streamdoa.cli.main import main; main()"
+    )
+    config = example("yard/run.toml", pipeline)
+    supervisor = pipeline.start("run", config, command=[sys.executable, "-c", impatient])
+
+    def placed():
+        return len(re.findall(r" (4\.[89]|5\.[01])\d* +(5\.[89]|6\.[01])\d* ", supervisor.out))
+
+    wait_until(placed, what="a position")
+    frozen = next(node for node in supervisor.family() if "estimate" in node.cmdline())
+    frozen.suspend()
+    supervisor.says("estimate has been frozen for 4 s; restarting it")
+    before = placed()
+    wait_until(lambda: placed() > before, what="a position again")
+    assert gone(frozen)
+    assert supervisor.err.count("restarting") == 1
 
 
 def test_crashed_nodes_are_restarted_and_ctrl_c_leaves_none(pipeline):

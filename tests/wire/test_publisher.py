@@ -1,6 +1,6 @@
 """Who is sent what, and endpoints that are out of the ordinary."""
 
-import socket
+import subprocess
 
 import pytest
 import zmq
@@ -11,7 +11,7 @@ from streamdoa.settings.link import ListenSettings, host_and_port
 from streamdoa.wire.publisher import Publisher
 from streamdoa.wire.subscriber import Subscriber
 from tests.pipeline import Pipeline
-from tests.support import wait_until
+from tests.support import COMMAND, program, wait_until
 
 AUDIO = Audio(stream="desk", track=1, time=0, utc=None, rate=48000, pcm=bytes(1 << 19))
 END = End(stream="desk")
@@ -71,16 +71,18 @@ def test_a_subscriber_follows_several_endpoints(pipeline):
 
 
 def test_a_host_that_has_only_an_ipv6_address_is_reached(pipeline):
-    try:
-        socket.create_server(("ip6-localhost", 0), family=socket.AF_INET6).close()
-    except OSError:
-        pytest.skip("needs ip6-localhost")
+    (hosts := pipeline.folder / "hosts").write_text("::1 only6\n")
+    mounting = 'mount --bind "$0" /etc/hosts && exec "$@"'
+    with_hosts = [program("unshare"), "--mount", "sh", "-c", mounting, hosts]
+    if subprocess.run([*with_hosts, "true"], capture_output=True).returncode:
+        pytest.skip("needs the right to make a mount namespace")
     _, port = host_and_port(pipeline.reports)
-    settings = ListenSettings(endpoint=f"tcp://ip6-localhost:{port}")
-    with Publisher(f"tcp://[::1]:{port}") as publisher, Subscriber(settings, ["end"]) as listener:
-        wait_until(lambda: listener.receive(0.05) or publisher.attend())
+    with Publisher(f"tcp://[::1]:{port}") as publisher:
+        endpoint, command = f"tcp://only6:{port}", [*with_hosts, *COMMAND]
+        subscriber = pipeline.start("subscribe", endpoint, "--until-end", command=command)
+        wanted(publisher, "end")
         publisher.publish([END])
-        assert listener.receive(60) == END
+        subscriber.ends()
 
 
 def test_an_ipc_path_that_is_too_long_is_named_at_both_ends():
