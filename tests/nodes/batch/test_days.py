@@ -107,7 +107,7 @@ def test_an_event_across_midnight_is_one_event(name, settings, streams):
     assert_blasts(events)
     assert [event["stream"] for event in events] == streams
     assert float(events[2]["start"]) == pytest.approx(150, abs=9)  # counted from its own day
-    assert not any("gap" in warning for warning in warnings)
+    assert not warnings
     assert not plan(**settings).jobs
     assert finish(**settings)[0] == events
 

@@ -1,6 +1,5 @@
 """miniSEED 2 and 3. libmseed reads a record, and this finds them among whatever else is there."""
 
-import math
 import re
 from collections.abc import Iterator
 from functools import lru_cache
@@ -9,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from streamdoa.errors import InputError, import_extra
-from streamdoa.producers.recording.stations.trace import Index, Record, Values
+from streamdoa.producers.recording.stations.trace import SECOND, Index, Record, Values
 
 # A sequence number, a quality, codes and a year in either byte order; or version 3's mark.
 HEADER = re.compile(rb"(?s)[0-9 \0]{6}[DRQM][ \0][ -~\0]{5}.{7}(?:[\x07\x08].|.[\x07\x08])|MS\x03")
@@ -18,6 +17,7 @@ HEADER_BYTES = 64  # enough to know a record's length
 FILLER = re.compile(rb"[0-9 \0\r\n]*(?:SL[0-9A-F]{6})?")
 VOLUME = re.compile(rb"[0-9]{6}V[ *]")  # full SEED: pages of text come before the records
 MAX_RECORD = 1 << 20  # bytes: version 2 stops at 2**17, and loggers write 512 or 4096
+SLOWEST = 1e-6  # samples a second
 PIECE = 1 << 20  # bytes read at a time
 TEXT, UNSTATED = 0, -1  # encodings
 BLOCKETTES = 39  # the byte of a version 2 header that counts them
@@ -88,7 +88,7 @@ class Scanner:
     def _describe(self, header: Any, at: int) -> Record | None:
         self.found += 1
         rate, count, encoding = header.samprate, header.samplecnt, header.encoding
-        if count <= 0 or not 0 < rate < math.inf or encoding == TEXT:
+        if count <= 0 or not SLOWEST <= rate <= SECOND or encoding == TEXT:
             return None
         try:
             code = _code(header.sourceid)
