@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from streamdoa.errors import InputError
 from streamdoa.nodes.batch.job import Job
 from streamdoa.settings.output import OutputSettings
 from streamdoa.sinks.output import Output
@@ -22,12 +23,12 @@ def write_event_table(jobs: Sequence[Job]) -> Path | None:
         for event in results.events(job.result)
     ]
     events.sort(key=lambda event: (event.utc is None, event.utc or 0, event.stream, event.start))
-    receipt = {"recording": str(results.folder)}
-    results.is_current(TABLE, receipt)  # refuses to replace a file that is not ours
+    if (path := results.folder / TABLE).exists() and not results.made_from(TABLE, Path(TABLE)):
+        raise InputError(f"the table of all events would replace {path}: move that, and run again")
     with (
-        results.writing(TABLE, receipt) as file,
+        results.writing(TABLE, {"recording": TABLE}) as file,
         Output(OutputSettings(format="events", back_azimuth=back), file, live=False) as table,
     ):
         for event in events:
             table.write(event)
-    return results.folder / TABLE
+    return path

@@ -8,9 +8,10 @@ from pathlib import PureWindowsPath
 import pytest
 
 from streamdoa.errors import InputError, RunError
-from streamdoa.nodes.batch import plan_jobs
+from streamdoa.nodes.batch import plan_jobs, write_event_table
 from streamdoa.nodes.batch.plan import _below_common_folder
 from streamdoa.settings.batch import BatchSettings
+from tests.producers.recording.test_sigmf import save
 from tests.recordings import noise, wav_bytes
 from tests.support import ROOT
 
@@ -94,6 +95,19 @@ def test_a_changed_response_or_list_of_gaps_redoes_a_result(tmp_path):
     assert (finish("in", array="fuma"), finish("in", array="fuma")) == (1, 0)
 
 
+def test_a_sigmf_pair_is_one_recording_that_either_file_redoes(tmp_path):
+    os.mkdir("in")
+    save(tmp_path / "in/scan")
+    (tmp_path / "ring.toml").write_text(
+        f"positions = {[[0, 0], [0.2, 0], [0, 0.2], [0.2, 0.2], [0.1, 0.3]]}"
+    )
+    assert (finish("in", array="ring.toml"), finish("in", array="ring.toml")) == (1, 0)
+    assert names("in") == ["scan.csv"]
+    for suffix in ("meta", "data"):
+        os.utime(f"in/scan.sigmf-{suffix}", (1, 1))
+        assert finish("in", array="ring.toml") == 1
+
+
 def test_files_on_different_windows_drives_get_different_results():
     paths = [PureWindowsPath("C:/x/a.wav"), PureWindowsPath("D:/x/a.wav")]
     assert [n.as_posix() for n in _below_common_folder(paths).values()] == [
@@ -117,6 +131,17 @@ def test_nothing_but_a_recordings_own_result_is_replaced(tmp_path):
     assert not jobs
     assert f"the result of {tmp_path / 'monday/a.wav'}" in str(first.error)
     assert "batch did not write" in str(second.error)
+
+
+def test_the_table_of_events_replaces_only_itself(tmp_path):
+    make("in/a.wav")
+    finish("in", format="raven")
+    shutil.copytree("out", "copy")
+    assert write_event_table(plan("in", format="raven").finished) == tmp_path / "out/events.csv"
+    write_event_table(plan("in", format="raven").finished)
+    (tmp_path / "copy/events.csv").write_text("a week of work")
+    with pytest.raises(InputError, match="would replace"):
+        write_event_table(plan("in", format="raven", out="copy").finished)
 
 
 def test_a_write_that_fails_leaves_the_old_result(tmp_path):

@@ -6,7 +6,6 @@ read to its end. So the bytes are kept until they have shown which they are.
 
 import heapq
 import logging
-import math
 import queue
 import tempfile
 import threading
@@ -145,7 +144,7 @@ class Live(Recording):
         self._told: set[str] = set()
 
     def blocks(self) -> Iterator[Block]:
-        waiting_since = -math.inf
+        waiting_since = time.monotonic()
         for piece in self._pieces:
             for record, data in self._scanner.feed(piece) if piece is not None else ():
                 self._receive(record, data)
@@ -184,8 +183,9 @@ class Live(Recording):
             self._tell(f"{record.code} has records at {record.rate:g} Hz, which are left out")
             return
         if lane.reached < record.end <= self._settled:
-            self._tell(f"{record.code} has records that came too late to be used")
             lag = self._front() - record.start
+            if lag > self._patience:
+                self._tell(f"{record.code} has records that came too late to be used")
             if lag <= LONGEST_PATIENCE:
                 self._patience = max(self._patience, min(2 * lag, LONGEST_PATIENCE))
                 self._given_up = min(self._given_up, record.start)

@@ -93,6 +93,19 @@ def test_the_others_go_on_without_a_sensor_that_is_down_until_it_is_back(array, 
     assert "the other sensors go on" in warnings_of(feed.blocks)[0]
 
 
+def test_a_sensor_that_is_always_late_is_waited_for_once_that_is_known(tmp_path):
+    parts, behind = in_turn(LONG), 4 * 40  # D by 200 s, after its first two records
+    order = sorted(range(len(parts)), key=lambda n: n + behind * (n % 4 == 3 and n > 8))
+    with feeding(tmp_path / "pipe", NAMED) as feed:
+        feed.send(parts[n] for n in order[:120])
+        feed.wait_for(3500)
+        feed.send(parts[n] for n in order[120:])
+    table = placed(feed.blocks, 12_000)
+    assert np.isnan(table[200:3500, 3]).all()
+    assert_array_equal(table[4400:], LONG[4400:])
+    assert "XX.D..BDF has records that came too late to be used" in warnings_of(feed.blocks)
+
+
 def test_a_slow_download_of_one_trace_after_another_is_read_whole(tmp_path):
     parts = in_turn(LONG)
     with feeding(tmp_path / "pipe", NAMED) as feed:
