@@ -1,6 +1,6 @@
 """Measure how well a device's own loudspeaker is taken out of its tracks and its audio.
 
-    python tools/echo.py [MIXTURES] [--cases steady distorted moved late]
+    python tools/audio/echo.py [MIXTURES] [--cases steady distorted moved late]
 
 In each scene with two or more talkers, the second is the loudspeaker and plays from the start.
 Each scene is run with it alone, and with the first talker 10 dB under it from the third second.
