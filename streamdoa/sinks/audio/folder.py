@@ -59,7 +59,7 @@ class ClipFolder:
         path = _create(self._folder / f"{stream}-{event.start:09.3f}", clip.wav())
         line = event.as_dict() | {"file": path.name, "file_start": clip.start}
         if self._back:
-            line["back_azimuth"] = back_azimuth(event.azimuth)
+            line["back_azimuth"] = back_azimuth(event)
         self._index.write(f"{json.dumps(line)}\n".encode())
         if not clip.samples.any():
             log.warning("%s is silent: no track's audio covers that event", path)
