@@ -17,6 +17,7 @@ FEW = 16  # points: so many are steered from the faces that were lately used, an
 CACHE_BYTES = 16 << 20  # of those faces
 BULK = 1 << 16  # values of steering vectors that are worked out at once, to stay in the cache
 DIFFUSE_DIRECTIONS = 400  # their sum errs by 0.05 in coherence at worst
+IN_NULL = 0.05  # of a sensor's power in a neighbouring direction
 WIDEST_BEAM = 2.0  # the whole of a coordinate's range
 
 # A line or flat array keeps its own coordinates if its front is measured with no gap wider than
@@ -39,6 +40,7 @@ class Measured(Response):
         self.directions, self.frequencies = directions, np.asarray(frequencies, dtype=float)
         self.sensors, self._table, self._mesh = table.leads.shape[1], table, mesh
         self._values = table.at(self.frequencies)
+        self._powers = np.mean(np.abs(table.values[..., ::4]) ** 2, axis=2)
         self._omega = (2 * np.pi * self.frequencies).astype(np.float32)
         self._turns = (1j * self._omega).astype(np.complex64)
         self._recent: dict[int, _Faces] = {}
@@ -120,13 +122,22 @@ class Measured(Response):
 
     def _faces(self, numbers: Indices) -> _Faces:
         corners, weights = self._mesh.corners[numbers], self._mesh.weights[numbers]
-        values = self._values[corners]
+        values, leads, powers = (
+            self._values[corners],
+            self._table.leads[corners],
+            self._powers[corners],
+        )
+        # In its null a sensor's delay is anything at all, so it takes that of the loudest corner.
+        if (null := powers < IN_NULL * powers.max(axis=1, keepdims=True)).any():
+            shifts = null * (np.take_along_axis(leads, powers.argmax(axis=1)[:, None], 1) - leads)
+            leads += shifts
+            values *= phasors(-shifts.astype(np.float32)[..., None] * self._omega)
         # A phase that all sensors share means nothing, and must not make the corners cancel.
         shared = np.sum(values[:, 1:].conj() * values[:, :1], axis=2, keepdims=True)
         values[:, 1:] *= unit_phase(shared)
         rows = values.view(np.float32).reshape(*corners.shape, 2 * self._values[0].size)
         linear = (weights.astype(np.float32) @ rows).view(np.complex64).reshape(values.shape)
-        return _Faces(linear, (weights @ self._table.leads[corners]).astype(np.float32))
+        return _Faces(linear, (weights @ leads).astype(np.float32))
 
 
 def measured_response(layout: Layout, packed: bytes) -> Measured:

@@ -63,8 +63,9 @@ class Table:
         shared = np.sum(values[..., 1:] * values[..., :-1].conj(), axis=1)
         shared = np.concatenate([values[..., :1].sum(axis=1), shared], axis=1)
         values *= unit_phase(shared).cumprod(axis=1).conj()[:, None]
-        leads = leads + extra
-        return cls(units, frequencies, leads - leads.mean(axis=1, keepdims=True), values)
+        leads, powers = leads + extra, np.mean(np.abs(values) ** 2, axis=2)
+        leads -= np.average(leads, axis=1, weights=powers, keepdims=True)
+        return cls(units, frequencies, leads, values)
 
     @classmethod
     def from_spectra(
