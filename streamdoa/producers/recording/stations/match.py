@@ -88,10 +88,10 @@ def match(traces: Mapping[str, Trace], reading: Reading) -> tuple[Array | None, 
         sensors = [Sensor(code) for code in traces]
     codes = [sensor.code for sensor in sensors]
     log.info("the channels are %s", printable(", ".join(codes)))
-    kinds = {code[-2].translate(VELOCITY): code for code in codes if re.search(r"\.\w{3}$", code)}
+    kinds = {_kind(code): code for code in codes if re.search(r"\.\w{3}$", code)}
     if len(kinds) > 1 and array is not None and array.channels is None:
         reading.warn(
-            f"{' and '.join(kinds.values())} are different kinds of sensor, whose phases differ: "
+            f"{' and '.join(kinds.values())} measure different things, whose phases differ: "
             "choose one kind with --traces"
         )
     return array, sensors
@@ -111,6 +111,11 @@ def known_names(array: Array | None, codes: Collection[str]) -> Collection[str]:
 
 def listed(codes: Collection[str]) -> str:
     return printable(", ".join(list(codes)[:LISTED] + ["..."] * (len(codes) > LISTED)))
+
+
+def _kind(code: str) -> str:
+    """What a channel measures, by its last two letters: the instrument, and its direction."""
+    return code[-2].translate(VELOCITY) + code[-1] * (code[-1] in "ZNE")
 
 
 def _from_names(codes: list[str], array: Array, reading: Reading) -> tuple[Array, list[Sensor]]:

@@ -106,6 +106,14 @@ def test_the_vertical_component_is_taken_and_other_choices_are_asked_for(file_of
         read(data("BDF", "BHZ"), array=array)
 
 
+@pytest.mark.parametrize(("odd", "warns"), [("ELZ", False), ("BNZ", True), ("BHN", True)])
+def test_sensors_that_measure_different_things_get_a_warning(odd, warns, file_of):
+    channels = dict(zip(SITE, ["BHZ", "HHZ", "BHZ", odd], strict=True))
+    data = [r for name in SITE for r in records(name, COUNTS[:300, 0], channel=channels[name])]
+    _, blocks = read_blocks(file_of(b"".join(data)), array=table("name,x,y", "{0},{1},{2}"))
+    assert any("measure different things" in text for text in warnings_of(blocks)) == warns
+
+
 def test_sensitivity_and_polarity_are_those_of_each_samples_epoch(file_of):
     old = channel_xml("A", scale=7, end="2010-01-01", north=500)
     array = inventory(
