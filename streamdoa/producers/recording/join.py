@@ -161,7 +161,9 @@ def _skips(files: Sequence[Recording], warn: Callable[[str], None]) -> list[int]
     rate, latest = files[0].rate, max(map(_clock, files))
     skips = [round((latest - _clock(file)) * Fraction(rate)) for file in files]
     step = max(file.start.step for file in stamped if file.start)
-    if any(skips) and step * rate > 1.5:
+    if max(skips) < round(step * rate):  # the stamps cannot tell that from no difference
+        return [0] * len(files)
+    if round(step * rate) > 1:
         warn(
             f"the files start up to {max(skips) / rate:g} s apart, by stamps that are only good "
             f"to {step:g} s: unless they started on the dot, every bearing is wrong"

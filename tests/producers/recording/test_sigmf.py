@@ -96,7 +96,12 @@ def test_either_file_or_both_or_their_archive_is_one_recording(tmp_path, pipe_of
 
 
 def test_a_collection_gives_the_order_of_its_channels(tmp_path):
-    names = [save(tmp_path / name, SHORT[:, [k]]).name for k, name in enumerate("edcba")]
+    # Each file is stamped as it is opened, a moment after the one before.
+    opened = [{0: TUNED | {"core:datetime": f"2024-06-01T12:00:00.00{k}000Z"}} for k in range(5)]
+    names = [
+        save(tmp_path / name, SHORT[:, [k]], captures=opened[k]).name
+        for k, name in enumerate("edcba")
+    ]
     sigmf.SigMFCollection(names, base_path=tmp_path).tofile(tmp_path / "ring")
     assert_array_equal(read(tmp_path / "ring.sigmf-collection"), SHORT)
     assert_array_equal(read(*(tmp_path / name for name in names)), SHORT)

@@ -89,7 +89,8 @@ class SigmfRecording(PcmRecording):
         self.name = name
         self._captures = sorted(metadata.captures, key=lambda c: c.sample_start) or [_Capture()]
         first = self._captures[0]
-        self._tuned, self.start = first.frequency, parse_time(first.datetime)
+        self._tuned, start = first.frequency, parse_time(first.datetime)
+        self.start = start and start._replace(step=max(start.step, LATE))
         if form.complex:
             self.carrier = reading.settings.carrier or first.frequency
             if not self.carrier:
