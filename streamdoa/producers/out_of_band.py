@@ -17,6 +17,7 @@ Powers = NDArray[np.float64]  # one for each bin of the whole spectrum
 
 SENSORS = 3  # that are watched: their median outvotes a broken one
 SPELL = 32  # frames without overlap, a second of audio, that are judged together
+LONGEST_FRAME = 1 << 16  # samples that are watched: a spell of such frames takes 25 MB
 SHORTEST_SPELL = 8  # frames: over fewer, noise looks coherent
 MEMORY = 0.9  # what is left of a spell's power after the next: some ten seconds of audio
 COHERENT = 0.5  # magnitude-squared coherence, which noise exceeds in one spell of 2³¹

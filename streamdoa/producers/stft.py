@@ -12,7 +12,7 @@ from streamdoa.arrays.units import doubt_about_units
 from streamdoa.errors import InputError
 from streamdoa.messages import Frames, Layout
 from streamdoa.producers.layout import lowest_usable, plan_layout
-from streamdoa.producers.out_of_band import OutOfBand
+from streamdoa.producers.out_of_band import LONGEST_FRAME, OutOfBand
 from streamdoa.producers.shift import ShiftWatch
 from streamdoa.producers.source import Block, Source
 from streamdoa.settings.frames import FrameSettings
@@ -170,8 +170,9 @@ class Framer:
         self.layout = layout = plan_layout(array, rate, settings, carrier)
         watch = self._shift = self._echo = None
         if carrier is None:
-            lowest = lowest_usable(array, layout.speed)
-            watch = OutOfBand(layout, chosen=settings.band is not None, lowest=lowest)
+            if layout.frame_length <= LONGEST_FRAME:
+                lowest = lowest_usable(array, layout.speed)
+                watch = OutOfBand(layout, chosen=settings.band is not None, lowest=lowest)
             self._shift = ShiftWatch(array.sensor_channels, rate)
             if array.reference:
                 from streamdoa.producers.echo import EchoCanceller

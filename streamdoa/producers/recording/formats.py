@@ -56,7 +56,9 @@ FORMATS = (
     Format("RIFX", rb"RIFX", "", "readers.sndfile:open_sndfile"),
     Format("NIST", rb"NIST_1A", "", "readers.sndfile:open_sndfile"),
     Format("Acoular HDF5", rb"\x89HDF\r\n\x1a\n", ".h5 .hdf5", "readers.acoular:open_acoular"),
-    Format("miniSEED", MINISEED, ".mseed .miniseed .seed", "stations:open_stations", traces=True),
+    Format(
+        "miniSEED", MINISEED, ".mseed .miniseed .ms .seed", "stations:open_stations", traces=True
+    ),
     Format("SAC", SAC, ".sac", "stations:open_stations", traces=True),
     Format("SigMF", None, ".sigmf-meta .sigmf-data", "readers.sigmf:open_sigmf"),
     Format("SigMF", None, ".sigmf-collection", "readers.sigmf:open_collection"),

@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from streamdoa.errors import InputError
 
@@ -128,7 +128,7 @@ class Incoming:
             while data := self.read_some(PIECE):
                 copy.write(data)
             copy.seek(0)
-            yield copy
+            yield cast(BinaryIO, copy)
 
     def _fetch(self, wanted: int) -> bytes:
         return self._file.read() if isinstance(self._file, Pipe) else self._file.read(wanted)

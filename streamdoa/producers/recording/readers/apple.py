@@ -61,7 +61,7 @@ def _aiff_header(incoming: Incoming) -> Header | None:
             end = origin + AIFF.chunk.size + int.from_bytes(incoming.peek(8)[4:])
             incoming.skip(at + offset)
             return Header(
-                form, AIFF, incoming.position, length - offset if length else UNKNOWN, end
+                form, AIFF, incoming.position, length - offset if length >= offset else UNKNOWN, end
             )
     return None
 
