@@ -222,7 +222,7 @@ def _layout(items: tuple[tuple[str, Any], ...]) -> Layout:
         array = Array(fields.positions, channels=fields.channels or None)
     except InputError as error:
         raise WireError(str(error)) from None
-    return Layout(**dict(fields) | {"channels": array.sensor_channels})
+    return Layout(**dict(fields.model_copy(update={"channels": array.sensor_channels})))
 
 
 def _frame_bytes(layout: Layout) -> int:

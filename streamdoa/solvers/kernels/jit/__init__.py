@@ -32,7 +32,7 @@ class Kernel:
         update_wrapper(self, function)
         # numba reads these two of a function that another calls.
         self.py_func, self.targetoptions = function, OPTIONS | options
-        self.signatures: dict[tuple[Any, ...], Callable[..., Any]] = {}
+        self._code: dict[tuple[Any, ...], Callable[..., Any]] = {}
         self._count = function.__code__.co_argcount
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
@@ -41,7 +41,12 @@ class Kernel:
             bound.apply_defaults()
             arguments = bound.args
         types = types_of(arguments)
-        return (self.signatures.get(types) or self._prepare(types, arguments))(*arguments)
+        return (self._code.get(types) or self._prepare(types, arguments))(*arguments)
+
+    @property
+    def signatures(self) -> set[Callable[..., Any]]:
+        """The versions that are loaded. Types that differ only on the surface share one."""
+        return set(self._code.values())
 
     @property
     def _numba_type_(self) -> Any:
@@ -55,7 +60,7 @@ class Kernel:
 
         if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
             return self.py_func
-        self.signatures[types] = code = machine_code(self, types, arguments)
+        self._code[types] = code = machine_code(self, types, arguments)
         return code
 
 

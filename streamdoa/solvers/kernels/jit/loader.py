@@ -59,11 +59,15 @@ def load(code: MachineCode) -> Callable[..., Any] | None:
     return function
 
 
-@ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)
 @cache
 def _unpickle(address: int, size: int, _: int) -> Any:
     """The code holds the classes of its results as pickles. numba's own reader imports numba."""
     return pickle.loads(ctypes.string_at(address, size))
+
+
+_UNPICKLE = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)(
+    _unpickle
+)
 
 
 @cache
@@ -83,7 +87,7 @@ def _runtime() -> Any:
     symbols |= {n: at for n, at in helpers.c_helpers.items() if n.removesuffix("f") in _MATHS}
     symbols |= {
         "_Py_NoneStruct": id(None),
-        "numba_unpickle": ctypes.cast(_unpickle, ctypes.c_void_p).value,
+        "numba_unpickle": ctypes.cast(_UNPICKLE, ctypes.c_void_p).value,
     }
     for name, value in vars(builtins).items():
         if isinstance(value, type) and issubclass(value, BaseException):
