@@ -79,7 +79,7 @@ def _portrait(name: str) -> str:
             f"Doubts: {preset.doubts}",
             UNCHECKED,
         ]
-    elif looks_like_millimetres(array.aperture, array.speed):
+    elif not epochs and looks_like_millimetres(array.aperture, array.speed):
         notes.append(f"That size suits infrasound. If these are millimetres, {UNITS_REMEDY}.")
     told = "\n".join(textwrap.fill(note, WIDTH) for note in notes)
     saved = as_toml(array, name if name.lower().endswith(".sofa") else "")

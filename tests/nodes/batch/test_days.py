@@ -59,8 +59,8 @@ def archive(name, lacks=None):
 
 
 def plan(**settings):
-    given = {"paths": ["in"], "array": "site.toml", "out": "out", "format": "events", **settings}
-    return plan_jobs(BatchSettings.parse(given))
+    given = {"paths": ["in"], "array": "site.toml", "out": "out", "format": "events"}
+    return plan_jobs(BatchSettings.parse(given | {"band": (0.5, 3)} | settings))
 
 
 def finish(**settings):
