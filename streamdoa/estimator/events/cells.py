@@ -1,6 +1,6 @@
 """Time-frequency cells, in a run of frames or picked out of one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -23,6 +23,10 @@ class Cells(NamedTuple):
     bins: Indices  # (M,)
     values: Vectors  # (M, N)
     weights: F32  # (M, N): one over each sensor's noise
+
+    @classmethod
+    def join(cls, parts: Iterable["Cells"]) -> Self:
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def only(self, chosen: NDArray[np.bool_] | Indices) -> "Cells":
         return Cells(*(field[chosen] for field in self))  # type: ignore[arg-type]

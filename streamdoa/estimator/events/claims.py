@@ -4,6 +4,7 @@ A cell is judged by the share of its power that lies in a direction's beam. Loud
 nothing, so a gust is no evidence: it only sets how clean a real source's cell would be.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ MARGIN = 2.0  # by which a direction must beat a likelier one, to take a cell fr
 ANOTHERS = -0.03  # of a cell that another holds, and that may hide this direction's sound
 SURE = 30.0  # beyond which the prior changes nothing, and an exponential would overflow
 ROUNDING = 1e-5
+PART_BINS = 12  # that a tone or a slow sweep stays within for a frame
 KEPT_CELLS = 12  # of each frame, on average, for the bearing
 NULL_BINS = 16  # at which a diffuse field is worked out; it varies slowly between them
 SELF_NOISE = 0.02  # of a diffuse field's power: what is left between sensors however close
@@ -41,7 +43,10 @@ class Claim(NamedTuple):
 
     first: int
     spectra: F32  # (4, T, F): `Spectra` for each frame
-    beam: F32  # (T,): all that comes from the direction, noise and all
+    # For each frame:
+    evidence: list[float]
+    power: list[float]
+    beam: list[float]  # all that comes from the direction, noise and all
     cells: Cells  # those that tell most about the direction
 
     @property
@@ -53,6 +58,7 @@ class Claimer:
     def __init__(self, layout: Layout, response: Response) -> None:
         self._overlap = OVERLAP if layout.frame_length > 1 else 1.0
         self._gain, self._freedom = _diffuse_field(response)
+        self._parts = np.arange(0, len(response.frequencies), PART_BINS)
         self._sharpness = (response.frequencies / response.frequencies[-1]).astype(np.float32)
 
     def claim(self, frames: Frames, vectors: Vectors, favoured: list[bool]) -> list[Claim]:
@@ -75,10 +81,12 @@ class Claimer:
         np.multiply(sure, np.maximum(beams - rest, 0), out=power)
         np.multiply(rest * sensors, open, out=noise)
         sure *= sure * (np.minimum(total, MOST_SNR) * self._sharpness)
-        return [
-            Claim(frames.first, own, beam, frames.pick(largest(telling, KEPT_CELLS * len(beam))))
-            for own, beam, telling in zip(spectra, beams.sum(axis=2), sure, strict=True)
-        ]
+        # A source may fill the band, or any one part of it.
+        parts = np.add.reduceat(evidence, self._parts, axis=2)
+        overall = np.maximum(parts.sum(axis=2), parts.max(axis=2) - math.log(len(self._parts)))
+        series = overall.tolist(), power.sum(axis=2).tolist(), beams.sum(axis=2).tolist()
+        picked = (frames.pick(largest(telling, KEPT_CELLS * len(telling))) for telling in sure)
+        return [Claim(frames.first, *own) for own in zip(spectra, *series, picked, strict=True)]
 
     def evidence(self, beams: F32, total: F32, sensors: F32 | int, bins: Indices | slice) -> F32:
         """Of cells in `bins` with a whitened power `total`, of which `beams` lies in a beam.
@@ -109,7 +117,7 @@ def _compete(evidence: F32, favoured: list[bool]) -> None:
         np.maximum(best, evidence[k], out=best)
         np.copyto(evidence[k], np.maximum(lead, ANOTHERS), where=held)
         for earlier in order[:place]:
-            np.copyto(evidence[earlier], ANOTHERS, where=held & (lead > 0))
+            np.copyto(evidence[earlier], ANOTHERS, where=lead > 0)
 
 
 def _diffuse_field(response: Response) -> tuple[F32, F32]:

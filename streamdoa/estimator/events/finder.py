@@ -14,7 +14,7 @@ from streamdoa.estimator.events.measure import measure
 from streamdoa.estimator.events.scout import Scout, Sighting
 from streamdoa.estimator.events.trail import Sound, Trail
 from streamdoa.estimator.update import Source, Update
-from streamdoa.messages import Event, Layout
+from streamdoa.messages import Event, Layout, Track
 from streamdoa.settings.estimator import EstimatorSettings
 
 # The silence that ends a sound: seconds, and at least so many frames where frames are slow.
@@ -26,6 +26,7 @@ BATCH_SECONDS, BATCH_FRAMES = 0.26, 16  # at most, of updates that are taken tog
 LEAST_DELAY = 32  # frames, which the scout needs
 SAME_PLACE = 0.7  # beam widths
 WIDEST_BEAM = 0.35
+TRUSTED = 0.5  # the confidence from which a track's word is taken
 
 Batch = list[Update]
 
@@ -107,7 +108,7 @@ class EventFinder:
             frames = Frames.of(batch, self._layout.hop)
             claims = self._claimer.claim(frames, vectors, list(aimed.values()))
             for trail, claim in zip(aimed, claims, strict=True):
-                sounds += trail.hear(claim, self._gap_of(trail))
+                sounds += trail.hear(claim, _vouched(trail.track, batch), self._gap_of(trail))
         self._trails = [trail for trail in self._trails if trail.sounding or trail in aimed]
         return sounds
 
@@ -138,12 +139,19 @@ class EventFinder:
                 trail = next(own, None) or self._nearest(free, then.point, self._width)
                 trail = trail or self._start(then.point)
                 trail.point, trail.track, aimed[trail] = then.point, now.track, False
+                trail.belief = max(
+                    trail.belief, then.track.confidence or 0, now.track.confidence or 0
+                )
         self._sightings = [s for s in self._sightings if s.stop + CALL_GAP[1] > first]
         for sighting in self._sightings:
             if sighting.first - CALL_GAP[1] < stop:
                 width = min(sighting.width, WIDEST_BEAM)
                 free = [trail for trail in self._trails if trail.track is None or trail in aimed]
-                trail = self._nearest(free, sighting.point, width) or self._start(sighting.point)
+                held = self._response.confine(sighting.point[None])[0]  # as a track would be
+                trail = self._nearest(free, sighting.point, width) or self._nearest(
+                    free, held, width
+                )
+                trail = trail or self._start(sighting.point)
                 trail.point, trail.odds, aimed[trail] = sighting.point, sighting.odds, True
         for trail in self._trails:
             if trail.track is None and trail.sounding:
@@ -180,3 +188,15 @@ class EventFinder:
             for sound in sorted(sounds, key=lambda sound: sound.stop)
             if len(sound.cells.bins)
         ]
+
+
+def _vouched(track: Track | None, batch: Batch) -> list[range]:
+    """The frames of `batch` in which the tracker heard `track`, if that is a lasting source."""
+    if track is None or track.kind not in ("speech", "steady") or (track.confidence or 0) < TRUSTED:
+        return []
+    size = len(batch[0].bins)
+    return [
+        range(n * size, n * size + len(update.bins))
+        for n, update in enumerate(batch)
+        if any(source.track.id == track.id and source.track.active for source in update.sources)
+    ]

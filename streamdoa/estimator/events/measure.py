@@ -49,7 +49,6 @@ def measure(
         (frame * layout.hop + (layout.frame_length - layout.hop) / 2) / layout.rate
         for frame in (sound.first, sound.stop)
     )
-    real = sound.odds or (track and track.confidence) or 1.0
     return Event(
         stream=stream,
         id=id,
@@ -65,7 +64,7 @@ def measure(
         peak_hz=float(f"{hertz[peak]:.6g}"),
         power_db=round(10 * math.log10(power), 1),
         snr_db=round(10 * math.log10(power / noise), 1),
-        confidence=round(real * math.erf(NEAR / math.sqrt(2) / max(sigma, TINY)), 3),
+        confidence=round(sound.confidence * math.erf(NEAR / math.sqrt(2) / max(sigma, TINY)), 3),
         kind=sound.kind,
         velocity=None if slowness is None else round(layout.speed / max(slowness, 1 / FASTEST), 1),
     )

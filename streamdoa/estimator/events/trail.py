@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,12 +16,13 @@ from streamdoa.messages.events import MAX_EVENT_FRAMES
 # Log likelihoods. Noise reaches x with probability e⁻ˣ at most, in one frame and direction.
 LEAST_EVIDENCE = 24.0  # of a sound: an hour holds some 10⁸ tries
 RUN_EVIDENCE = 7.0  # of each run of frames in it
+VOUCHED = 2.0  # of a frame too faint to tell alone, in which the tracker hears its source
 FARTHEST = 0.5  # radians, roughly, that a source may move within one event
 
 # A burst is a sound of its own on top of an even background from the same direction.
 BURST, RAISED = 10.0, 3.0  # times the background's median power: at its height, and at its ends
 EVEN = 4.0  # times its lower quartile, which its upper one must not pass
-LEAST_BACKGROUND, MOST_BACKGROUND = 8, 64  # frames, in which that is judged
+BACKGROUND_FRAMES = 64  # that sound, in which that is judged
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -32,7 +34,7 @@ class Sound:
     point: Floats  # where it was listened for
     track: Track | None
     kind: str
-    odds: float | None  # that `point` is no alias, if the scout found it
+    confidence: float  # that something real is at `point`
 
 
 class Trail:
@@ -41,7 +43,8 @@ class Trail:
     def __init__(self, point: Floats, track: Track | None, settle: int) -> None:
         """A background must last for `settle` frames before there can be a burst on it."""
         self.point, self.track = point, track
-        self.odds: float | None = None
+        self.odds: float | None = None  # that `point` is no alias, if the scout found it
+        self.belief = 0.0  # the highest confidence that the track has had in this sound
         self._heard: list[tuple[Claim, Floats]] = []
         self._run, self._sum = 0, 0.0  # the frame at which evidence began to add up, and to what
         self._first: int | None = None  # the sound's first frame
@@ -49,7 +52,7 @@ class Trail:
         self._proof = 0.0  # its evidence
         self._cut = False  # whether it goes on from a piece that has been reported
         self._settle = settle
-        self._levels: deque[float] = deque(maxlen=MOST_BACKGROUND)
+        self._levels: deque[float] = deque(maxlen=max(BACKGROUND_FRAMES, settle))
         self._background: float | None = None  # its power, during a burst
         self._rise = self._burst_stop = 0  # the frames between which the power is raised
 
@@ -57,15 +60,21 @@ class Trail:
     def sounding(self) -> bool:
         return self._first is not None
 
-    def hear(self, claim: Claim, gap: float) -> list[Sound]:
-        """Add some frames. Returns the sounds that end there, after `gap` silent frames."""
+    def hear(self, claim: Claim, vouched: Sequence[range], gap: float) -> list[Sound]:
+        """Add some frames. Returns the sounds that end there, after `gap` silent frames.
+
+        In the `vouched` ranges of them, the tracker heard a source that it is sure of.
+        """
         sounds = self.skip(claim.first, gap)
         if self._first is not None and math.dist(self.point, self._heard[0][1]) > FARTHEST:
             sounds += self.close(cut=True)
         self._heard.append((claim, self.point))
         level = self._even_level()
-        series = *claim.spectra[:2].sum(axis=2).tolist(), claim.beam.tolist()
-        frames = zip(*series, strict=True)
+        evidences = claim.evidence.copy()
+        for span in vouched:
+            if max(evidences[span.start : span.stop]) < RUN_EVIDENCE:  # or the edges are known
+                evidences[span.start : span.stop] = [VOUCHED] * len(span)
+        frames = zip(evidences, claim.power, claim.beam, strict=True)
         for now, (evidence, power, beam) in enumerate(frames, claim.first):
             if self._background is not None:
                 sounds += self._follow_burst(now, power, gap)
@@ -73,7 +82,8 @@ class Trail:
                 sounds += self._begin_burst(now, level)
             else:
                 self._rise = self._rise if power > RAISED * level else now + 1
-                self._levels.append(beam)
+                if evidence > 0:
+                    self._levels.append(beam)
             self._add(now, evidence)
             if self._first is not None and now + 1 - self._first >= MAX_EVENT_FRAMES:
                 sounds += self.close(cut=True)
@@ -102,7 +112,9 @@ class Trail:
         sounds = [self._sound(first, stop, cut)] if real else []
         self._first, self._proof, self._cut = stop if stop < self._stop else None, 0.0, cut
         if not cut:
-            self._background = self.odds = None
+            self._background, self.odds, self.belief = None, None, 0.0
+            if self._first is None:
+                self._levels.clear()
         return sounds
 
     def _sound(self, first: int, stop: int, cut: bool) -> Sound:
@@ -114,13 +126,14 @@ class Trail:
             float,
         )
         point = np.average(points, axis=0, weights=spectra[:, 1].sum(axis=1) + TINY)
-        cells = Cells(*map(np.concatenate, zip(*(claim.cells for claim in claims), strict=True)))
+        cells = Cells.join(claim.cells for claim in claims)
         cells = cells.only((first <= cells.frames) & (cells.frames < stop))
         kind = (self.track and self.track.kind) or ("steady" if cut or self._cut else "other")
         if kind == "steady" and self._background is not None:
             kind = "other"
+        confidence = self.odds or self.belief or 1.0
         return Sound(
-            first, stop, Spectra(*spectra.sum(axis=0)), cells, point, self.track, kind, self.odds
+            first, stop, Spectra(*spectra.sum(axis=0)), cells, point, self.track, kind, confidence
         )
 
     def _add(self, now: int, evidence: float) -> None:
@@ -135,14 +148,14 @@ class Trail:
     def _even_level(self) -> float:
         """The background's power; infinite if there is none that a burst could stand on."""
         speech = self.track is not None and self.track.kind == "speech"
-        if speech or len(self._levels) < LEAST_BACKGROUND:
+        if speech or len(self._levels) < self._settle:
             return np.inf
         levels, quarter = sorted(self._levels), len(self._levels) // 4
         return levels[2 * quarter] if levels[-1 - quarter] < EVEN * levels[quarter] else np.inf
 
     def _begin_burst(self, now: int, background: float) -> list[Sound]:
-        if self._first is None or self._rise - self._first < self._settle:
-            self._levels.clear()  # they are of the silence before this sound
+        if self._first is None:
+            self._levels.clear()
             return []
         sounds = self.close(cut=True, stop=self._rise)
         self._background, self._burst_stop = background, now + 1

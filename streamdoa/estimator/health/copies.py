@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.responses import PlaneWave, Response
@@ -24,6 +25,10 @@ class Copies:
         #: Each sensor that repeats an earlier one, at any gain, and that one.
         self.found: dict[int, int] = {}
 
+    @property
+    def alert(self) -> bool:
+        return self._seen != self.found
+
     def observe(self, bins: Vectors, points: Sequence[Floats]) -> None:
         self._gathered.append(bins[-1, :, :: max(bins.shape[2] // CELLS, 1)])
         if len(self._gathered) * self._gathered[0].shape[1] < CELLS:
@@ -40,20 +45,20 @@ class Copies:
         if self._times >= LOOKS:
             self.found = seen
 
-    def _natural(self, points: Sequence[Floats], distinct: int) -> np.ndarray:
+    def _natural(self, points: Sequence[Floats], distinct: int) -> NDArray[np.bool_]:
         """(N, N): the pairs that a source with no noise would make the same, as in a simulation."""
         response = self._response
         if not isinstance(response, PlaneWave):
             # Sensors at one place differ only in gain, wherever a source is.
             some = response.steering(response.grid(0.01, 16).points)
-            return np.max([_remainders(a) for a in some], axis=0) < ALIKE
+            return np.asarray(np.max([_remainders(a) for a in some], axis=0) < ALIKE)
         # With few sensors left, some direction explains any copy.
         if distinct <= response.directions.dimensions + 1 or not len(points):
             return np.zeros((response.sensors,) * 2, bool)
         return _remainders(response.steering(points[0][None])[0]) < ALIKE
 
 
-def _remainders(cells: np.ndarray) -> Floats:
+def _remainders(cells: NDArray[np.complexfloating]) -> Floats:
     """(N, N): the share of one row of `cells` that no real multiple of another explains."""
     products = (cells @ cells.conj().T).real.astype(float)
     power = products.diagonal()

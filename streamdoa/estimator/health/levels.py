@@ -35,6 +35,7 @@ class Levels:
         self._limits = np.array([[NOISY_DB], [SILENT_DB]]) + _by_nature(response)
         self._looks: deque[Floats] = deque(maxlen=SPANS[-1])
         self._bad = np.zeros(self._limits.shape, bool)
+        self.alert = False  # whether a sensor is bad, or was near its limit at the last look
 
     def observe(self, bins: Vectors, absent: NDArray[np.bool_]) -> None:
         """Note the levels of `bins`. Sensors that are `absent` from them pass as typical."""
@@ -45,12 +46,13 @@ class Levels:
         # Each against the lower middle: up to half of the sensors may be bad either way.
         present = np.sort(look[:, ~absent])
         self._looks.append((look - present[:, (present.shape[1] - 1) // 2, None]) * ~absent)
+        self.alert = bool((self._bad | (self._looks[-1] > self._limits - RECOVERY_DB)).any())
 
     def judge(self) -> tuple[dict[int, float], set[int]]:
         """The noisy sensors, with their excess in decibels, and the silent ones."""
-        looks = np.array(self._looks)  # (looks, 2, N)
-        if len(looks) < SPANS[0]:
+        if not self.alert or len(self._looks) < SPANS[0]:
             return {}, set()
+        looks = np.array(self._looks)  # (looks, 2, N)
         latest = looks[-SPANS[0] :]
         held = latest.min(axis=0) > self._limits - RECOVERY_DB
         if not (self._bad | held).any():

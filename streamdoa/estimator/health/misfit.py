@@ -25,7 +25,7 @@ FULL = 0.25  # of the cells must be more than leakage: a tone has no delay
 CLEAR = 0.5  # the mean coherence at the pairs' own delays, from which there is one clear source
 CHANCE = 4.0  # standard errors that it must reach too; the best delay of noise has under 3
 FITS = 0.85  # of that coherence, which its direction must reach
-LOOKS = 9  # with a clear source, of which the median counts; audio has one look a second
+LOOKS = 15  # with a clear source, of which the median counts; 7 s of audio at the least
 MOST_DIRECTIONS, SEARCH_BINS = 4096, 32
 UNTRACKED = 4  # directions that are remembered
 
@@ -45,6 +45,10 @@ class Misfit:
         self._looks: deque[_Look] = deque(maxlen=LOOKS)
         self._untracked: deque[Floats] = deque(maxlen=UNTRACKED)  # such as those in `ignore`
         self.found = False
+
+    @property
+    def alert(self) -> bool:
+        return bool(self._gathered) or (bool(self._looks) and self._looks[-1].fit < FITS)
 
     def observe(self, bins: Vectors, points: Sequence[Floats], bad: Collection[int]) -> None:
         """Look at `bins`, in which the tracker hears sources at `points`, without `bad` sensors."""

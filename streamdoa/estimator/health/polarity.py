@@ -54,6 +54,10 @@ class Polarity:
         self._frames: deque[tuple[Vectors, float]] = deque(maxlen=FRAMES)
         self._pause = self._left = 0
 
+    @property
+    def alert(self) -> bool:
+        return self._pause > 0 or bool(self.inverted)
+
     def corrected(self, bins: Vectors) -> Vectors:
         return bins * self.signs[:, None] if self.inverted else bins
 

@@ -14,7 +14,9 @@ from streamdoa.estimator.health.misfit import Misfit
 from streamdoa.estimator.health.polarity import Polarity
 from streamdoa.messages import Layout
 
-LOOK_SECONDS = 0.45  # between looks; the dearer checks take turns
+LOOK_SECONDS = 0.45  # between looks
+# After the first looks, a check that has seen nothing amiss takes only one look in so many.
+FIRST_LOOKS, TURNS = 8, 4
 FLOOR_DB = -300.0  # stands for digital silence
 
 COPY = (
@@ -60,17 +62,21 @@ class SensorHealth:
         self._updates += 1
         if since:
             return
-        points = list(points)
+        if look % 2 == 0:
+            self._noise = finder.noise
         absent = np.array([channel in self.absent for channel in self._layout.channels])
         if absent.all():
             return
-        self._levels.observe(bins, absent)
-        if look % 2:
-            self._misfit.observe(bins, points, {*self._lost(), *np.flatnonzero(absent)})
-        else:
+        points = list(points)
+        due = [look < FIRST_LOOKS or look % TURNS == turn for turn in range(TURNS)]
+        if due[0] or self._levels.alert:
+            self._levels.observe(bins, absent)
+        if due[1] or self._polarity.alert:
+            self._polarity.observe(bins, points)
+        if due[2] or self._copies.alert:
             self._copies.observe(bins, points)
-            self._noise = finder.noise
-        self._polarity.observe(bins, points)
+        if due[3] or self._misfit.alert:
+            self._misfit.observe(bins, points, {*self._lost(), *np.flatnonzero(absent)})
 
     def review(self) -> list[str]:
         """Bring `noise_db` and `bad` up to date, and describe what has gone wrong since."""
