@@ -3,6 +3,7 @@ import pytest
 
 import streamdoa
 from tests.scenes import RATE, RING, audio, follow
+from tools.bodies import simulation as sim
 
 
 @pytest.fixture(scope="module")
@@ -80,3 +81,45 @@ def test_a_bad_block_is_refused_and_loses_nothing(samples, block, cause):
 def test_bad_settings_name_the_cause(settings, cause):
     with pytest.raises(streamdoa.InputError, match=cause):
         streamdoa.Estimator(RING, RATE, **settings)
+
+
+def cardioids(azimuth, elevation, frequencies):
+    """Four antennas in one place, which only their patterns tell apart. None hears below."""
+    gains = 1 + np.cos(np.radians(azimuth[:, None] - [0, 90, 180, 270]))
+    gains = gains * np.cos(np.radians(elevation))[:, None] + 0.1
+    return np.where(elevation[:, None] < 0, np.nan, gains)[..., None] + 0 * frequencies
+
+
+@pytest.mark.parametrize("given", ["function", "table"])
+def test_a_response_of_the_users_own(given):
+    hertz, around, rng = np.array([433e6]), np.arange(0.0, 360, 10), np.random.default_rng(0)
+    values = cardioids(around, 0 * around, hertz)[..., 0]
+    table = streamdoa.ResponseTable(azimuth=around, frequencies=hertz, values=values)
+    noise = rng.standard_normal((200, 10)).view(complex)
+    heard = cardioids(np.array([123.0]), np.zeros(1), hertz)[..., 0]
+    estimator = streamdoa.Estimator(
+        "ring:4:0.001",
+        100,
+        frequencies=hertz,
+        speed=3e8,
+        response=table if given == "table" else cardioids,
+    )
+    last = estimator.push(heard * noise[:, :1] + 0.05 * noise[:, 1:])[-1]
+    assert azimuths([last]) == [pytest.approx(123, abs=1.5)]
+
+
+def test_a_response_of_the_wrong_shape_is_refused():
+    with pytest.raises(streamdoa.InputError, match=r"8 sensors and 1 frequencies need"):
+        streamdoa.Estimator("ring:8:0.1", 100, frequencies=[1000], response=cardioids)
+
+
+@pytest.mark.parametrize("method", ["sbl-wide", "sbl-robust"])
+@pytest.mark.parametrize("order", [1, 3])
+def test_the_first_block_gives_the_ambisonic_order(order, method):
+    rng = np.random.default_rng(0)
+    response = sim.ambix(order)(sim.unit([200], 25))[0].T
+    estimator = streamdoa.Estimator("ambix", sim.RATE, method=method, band=(1000, 2000))
+    (track,) = estimator.push(sim.record(response, rng.standard_normal(12000), rng, 20))[-1].tracks
+    assert (track.azimuth, track.elevation) == pytest.approx((200, 25), abs=1)
+    with pytest.raises(streamdoa.InputError, match="has 9 channels"):
+        estimator.push(np.zeros((100, 9)))
