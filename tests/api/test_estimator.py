@@ -71,7 +71,7 @@ def test_a_bad_block_is_refused_and_loses_nothing(samples, block, cause):
     [
         ({"windw": 8}, "did you mean 'window'"),
         ({"window": 0}, "window = 0"),
-        ({"method": "sbl4"}, "sbl3"),
+        ({"method": "sbl4"}, "did you mean 'sbl"),
         ({"band": (9000, 9500)}, "holds nothing above 8000"),
         ({"band": (500, 100)}, "lower frequency first"),
         ({"types": ["track"]}, "did you mean 'tracks'"),

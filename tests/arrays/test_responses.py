@@ -124,7 +124,9 @@ def test_fuma_has_its_own_order_and_every_pattern_peaks_at_one():
 @pytest.mark.parametrize(("name", "elevation"), [("patch", 15), ("ring", 0)])
 def test_between_measurements_a_head_is_still_itself(name, elevation):
     azimuths = np.arange(5, 360, 10)
-    guessed = kind(name).steering(sim.unit(azimuths, elevation))
+    units = sim.unit(azimuths, elevation)
+    np.testing.assert_allclose(kind(name).confine(units), units, atol=1e-6)
+    guessed = kind(name).steering(units)
     alike = likeness(guessed, spectra(sim.hard_sphere(NORMALS), azimuths, elevation))
     assert alike.mean() > 0.99
 

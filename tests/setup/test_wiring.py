@@ -42,7 +42,9 @@ def test_echoes_expose_a_swap_that_the_direct_sound_hides():
 
 
 def test_swaps_that_are_mirror_images_are_named_as_unsettled():
-    assert "channels 1 and 2, or 1 and 3" in said(check(heard("first order", 30, 120), AMBIX), "ok")
+    assert "channels 1 and 2, or 1 and 3, or 2 and 3" in said(
+        check(heard("first order", 30, 120), AMBIX), "ok"
+    )
 
 
 @pytest.mark.parametrize(("name", "array"), [("head", head), ("first order", lambda: AMBIX)])
@@ -57,7 +59,7 @@ def test_faults_on_a_head():
     assert remedy(check(samples[:, [0, 2, 1, 3]], array)).channels == (0, 2, 1, 3)
     assert "Channel 2: inverted" in said(check(samples * np.float32([1, 1, -1, 1]), array), "fault")
     assert check(samples * np.float32([1, 0, 1, 1]), array).faults == {1: "dead"}
-    assert "explains only" in said(check(heard("first order", 30, 120), array), "fault")
+    assert "explains only" in said(check(heard("ring", 30, 120)[:, [0, 3, 1, 4]], array), "fault")
 
 
 @pytest.mark.parametrize("name", ["first order", "second order"])

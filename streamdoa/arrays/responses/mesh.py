@@ -160,11 +160,9 @@ def _curves(
     for face in np.flatnonzero(~covered).tolist():
         for first, second in _edges(faces[face, None]):
             if second < len(units) and alone & {first, second}:
-                ends = units[[first, second]]
-                middle = _unit(ends.sum(axis=0) + EDGE**2)
-                # It must be short, and pass over no other measurement.
-                reach = float(middle @ ends[0])
-                if reach >= math.cos(widest) and (units @ middle).max() <= reach + EDGE**2 * 100:
+                # It must be short, and pass by no other measurement.
+                closeness = units @ _unit(units[first] + units[second] + EDGE**2)
+                if closeness[first] >= math.cos(widest) and closeness.argmax() in (first, second):
                     curves.setdefault((first, second), []).append(face)
     return curves
 

@@ -64,9 +64,13 @@ def diagnose(
     findings = list(_shifted(array, dead, len(levels)))
     response = response_of(layout)
     if usable.sum() >= MIN_SENSORS and array.response:
-        hearing = Hearing(response, bins, usable, len(known))
+        hearing = Hearing(response, bins, np.ones_like(usable), len(known))
         for channel in unheard(array, hearing, faults, levels):
             del faults[channel]
+        if faults:
+            hearing = Hearing(
+                response, bins, np.isin(sensors, list(faults), invert=True), len(known)
+            )
         findings = findings or judge_response(array, layout, hearing, known)
     elif usable.sum() >= MIN_SENSORS:
         peaks = peaks.only(usable)

@@ -29,6 +29,7 @@ EFFORT = 32**4  # wirings of each kind are fitted up to this over N³
 # One wiring is better than another if the sound is likelier by this many nats in the mean bin,
 # and by this many standard errors over the bins.
 BETTER, SURE = 0.1, 2.5
+FULLER = 0.05  # or if its waves explain this much more, as they may where levels tell direction
 
 
 class Wiring(NamedTuple):
@@ -47,7 +48,9 @@ class Fit(NamedTuple):
 
     def beats(self, other: "Fit") -> bool:
         gains = other.losses - self.losses
-        return bool(gains.mean() > max(BETTER, SURE * gains.std() / math.sqrt(len(gains))))
+        likelier = gains.mean() > max(BETTER, SURE * gains.std() / math.sqrt(len(gains)))
+        fuller = self.explained > other.explained + FULLER and gains.mean() > -BETTER
+        return bool(likelier or fuller)
 
 
 class Hearing:
@@ -131,7 +134,7 @@ class Hearing:
 def best_of(present: Fit, others: Sequence[Fit]) -> Fit:
     """The likeliest fit, if it is clearly better than the `present` one."""
     better = [fit for fit in others if fit.beats(present)]
-    return min(better, key=lambda fit: fit.losses.sum(), default=present)
+    return min(better, key=lambda fit: fit.losses.mean() - fit.explained, default=present)
 
 
 def _clearest(cells: Cells, parts: int) -> Iterator[tuple[int, Cells]]:

@@ -35,7 +35,7 @@ def facing(
         return Finding(
             "note",
             f"The clearest sound came from azimuth {round(azimuth) % 360}°{height}. A turned or "
-            "mirrored array fits the delays just as well: settle that with --known 0 --known 90.",
+            "mirrored array sounds just the same: settle that with --known 0 --known 90.",
         )
     if missing := [azimuth for part, azimuth in enumerate(known) if part not in parts]:
         return Finding("note", f"No clear sound in the part from {missing[0]:g}°. {BROADBAND}")
