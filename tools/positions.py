@@ -9,7 +9,6 @@ each array's reports are kept there, so that a second run measures the fuser alo
 import argparse
 import itertools
 import json
-import pickle
 import time
 import tomllib
 from dataclasses import dataclass, replace
@@ -22,6 +21,8 @@ from scipy.signal import fftconvolve
 
 import streamdoa
 from streamdoa import Status, Track, Tracks
+from streamdoa.wire.codec import pack
+from streamdoa.wire.reports import decode_report
 
 RATE, SECONDS, SPEED, SNR = 16000, 10, 343.0, 20
 SETTLED = 1.0  # seconds: updates before this are not scored
@@ -38,6 +39,16 @@ class Scene:
     places: list  # of the arrays
     talkers: np.ndarray  # (talkers, 2)
     reports: list  # of each array
+
+    def save(self, path):
+        reports = [[report.as_dict() for report in own] for own in self.reports]
+        path.write_text(json.dumps([self.places, self.talkers.tolist(), reports]))
+
+    @classmethod
+    def load(cls, path):
+        places, talkers, saved = json.loads(path.read_text())
+        reports = [[decode_report((b"", pack(fields))) for fields in own] for own in saved]
+        return cls(places, np.array(talkers), reports)
 
     def fused(self, arrays, strip):
         site = {str(k): {"position": self.places[k]} for k in arrays}
@@ -187,13 +198,13 @@ def cost(rng, seconds=10):
 
 
 def scene_of(kind, index, arguments):
-    path = arguments.cache and arguments.cache / f"{kind.__name__}-{arguments.seed}-{index}.pickle"
+    path = arguments.cache and arguments.cache / f"{kind.__name__}-{arguments.seed}-{index}.json"
     if path and path.exists():
-        return Scene(**pickle.loads(path.read_bytes()))
+        return Scene.load(path)
     scene = kind(arguments.shared, index, np.random.default_rng([arguments.seed, index]))
     if path:
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(pickle.dumps(vars(scene)))
+        scene.save(path)
     return scene
 
 

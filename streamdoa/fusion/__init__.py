@@ -1,8 +1,8 @@
 """Bearings from several arrays, to positions.
 
 `fuser` is the whole of it: reports in, reports out. `site` says where the arrays stand, and
-`clocks` puts their reports on one time line. At each moment, `history` says how alike any two
-tracks sound (as `events` does for events), `pairing` decides which belong together, `geometry`
-finds where they meet, and `sources` gives those places ids. `turned` watches for an array that
-points the wrong way.
+`timing` puts their reports on one time line. At each update `pairing` decides which bearings
+belong together, `places` finds where they meet by the `geometry`, `sources` follows those places
+over time, and `reporting` words them. `health` makes the status, with `turned` watching for an
+array that points the wrong way.
 """

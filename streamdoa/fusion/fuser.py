@@ -4,7 +4,6 @@ import heapq
 import itertools
 import math
 import os
-from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -12,22 +11,25 @@ import numpy as np
 
 from streamdoa.arrays.directions import Floats
 from streamdoa.errors import InputError, unknown
-from streamdoa.fusion.clocks import own_time
-from streamdoa.fusion.events import Events, Sound
+from streamdoa.fusion import reporting
 from streamdoa.fusion.geometry import Bearings, bearings_of
 from streamdoa.fusion.health import Health
-from streamdoa.fusion.history import Heard, History, Key
-from streamdoa.fusion.pairing import pair
-from streamdoa.fusion.site import Site, load_site
-from streamdoa.fusion.sources import Identities, Place, Surveyor
-from streamdoa.fusion.timeline import Timeline
+from streamdoa.fusion.pairing.events import Events, Sound
+from streamdoa.fusion.pairing.history import Heard, History, Key
+from streamdoa.fusion.pairing.search import pair
+from streamdoa.fusion.places import Surveyor
+from streamdoa.fusion.site.file import Site, load_site
+from streamdoa.fusion.sources import Sources
+from streamdoa.fusion.timing.clocks import own_time
+from streamdoa.fusion.timing.timeline import Timeline
 from streamdoa.limits import MAX_SOURCES
 from streamdoa.messages import REPORT_TYPES, End, Event, Position, Positions, Report, Track, Tracks
-from streamdoa.messages.positions import Bearing
 
 # Metres across. Further than this, wind and warmth bend sound up or down too much for an
 # elevation to point at its source.
 LEVEL_SPAN = 1000.0
+# A pairing is sought less often once it is settled, and among more than a few arrays.
+SEARCH_EVERY, SETTLED, FEW = 4, 0.99, 4  # updates; a confidence; arrays
 LOOK_EVERY = 8  # updates between looks for a turned array: one window, so each look is new
 
 
@@ -51,7 +53,7 @@ class Fuser:
         self._site, self._stream = load_site(site), stream
         self._timeline = Timeline(self._site)
         self._health = Health(self._timeline, stream)
-        self._surveyor, self._identities = Surveyor(), Identities()
+        self._surveyor, self._sources = Surveyor(), Sources()
         self._sounds: list[tuple[int, Event]] = []
         self._history: History | None = None
         self._events: Events | None = None
@@ -115,26 +117,31 @@ class Fuser:
             yield from self._health.review_if_idle()
 
     def _update(self, arrays: list[int]) -> Positions:
-        timeline = self._timeline
+        timeline, feeds = self._timeline, self._timeline.feeds
         if self._history is None:
             self._history = History(timeline.speed * timeline.step, self._site.span)
         history, heard = self._history, [each for array in arrays for each in self._heard(array)]
         now = [(each.key.array, each.track) for each in heard]
-        whole = history.add(heard, self._bearings(now), self._listeners(arrays))
-        moment = self._health.trusted(whole)
-        groups = pair(moment)
-        history.settle(groups)
+        history.add(heard, self._bearings(now), self._listeners(arrays))
+
+        groups = history.groups()
+        settled = sum(len(g.members) for g in groups if g.confidence > SETTLED) == len(history.keys)
+        searching = self._updates % SEARCH_EVERY == 0 or not (settled or len(arrays) > FEW)
         self._updates += 1
-        if self._updates % LOOK_EVERY == 0:
+        whole = history.moment(searchable=searching)
+        moment = self._health.trusted(whole)
+        groups = pair(moment) if searching else groups
+        history.settle(groups)
+        if self._updates % LOOK_EVERY == 1:
             self._health.look(whole, groups)
 
-        places = self._surveyor.places(moment, groups)
-        tracks = [(key.array, history.tracks[key]) for key in history.keys]
-        sources = [
-            self._position(id, place, tracks, float(history.reach(place.point[None])[0]))
-            for id, place in zip(self._identities.assign(places, history.keys), places, strict=True)
-        ]
-        return self._positions(timeline.time, sources, now, "tracks")
+        places = self._sources.follow(self._surveyor.places(moment, groups), moment, history.keys)
+        tracks = [(feeds[key.array], history.tracks[key]) for key in history.keys]
+        sources = []
+        for id, place in sorted(places.items()):
+            delay = float(history.reach(place.point[None])[0]) / timeline.speed
+            sources.append(reporting.position(id, place, tracks, delay, self._site.projection))
+        return self._positions(timeline.time, sources, [(feeds[a], t) for a, t in now], "tracks")
 
     def _heard(self, array: int) -> Iterator[Heard]:
         feed = self._timeline.feeds[array]
@@ -159,13 +166,14 @@ class Fuser:
             if not self._updates:
                 self._health.look(whole, groups)
                 yield from self._health.review()
-            events = [(sound.array, sound.event) for sound in sounds]
+            events = [(timeline.feeds[sound.array], sound.event) for sound in sounds]
             for place in self._surveyor.places(whole, groups):
                 members = place.group.members
                 ranges = np.linalg.norm(whole.bearings.origin[members] - place.point, axis=1)
                 first = int(ranges.argmin())
                 made = sounds[members[first]].start - ranges[first] / timeline.speed
-                source = self._position(next(self._identities.new), place, events, 0.0)
+                id = next(self._sources.ids)
+                source = reporting.position(id, place, events, 0.0, self._site.projection)
                 yield self._positions(made, [source], [events[k] for k in members], "events")
 
     def _listeners(self, arrays: Iterable[int]) -> dict[int, Floats]:
@@ -176,59 +184,16 @@ class Fuser:
         sources = [(feeds[array].mount, feeds[array].facing, source) for array, source in heard]
         return bearings_of(sources, level=self._site.span > LEVEL_SPAN)
 
-    def _position(
-        self, id: int, place: Place, heard: Sequence[tuple[int, Track | Event]], reach: float
-    ) -> Position:
-        members = dict(sorted(heard[member] for member in place.group.members))
-        named = {self._site.mounts[array].name: source for array, source in members.items()}
-        tracks = {n: s.track if isinstance(s, Event) else s.id for n, s in named.items()}
-        kinds = Counter(source.kind for source in members.values() if source.kind)
-        x, y, z = place.point.tolist()
-        latitude, longitude = (
-            (round(degrees, 8) for degrees in self._site.projection.latlon(x, y))
-            if self._site.projection
-            else (None, None)
-        )
-        return Position(
-            id=id,
-            x=round(x, 4),
-            y=round(y, 4),
-            z=round(z, 4) if len(place.covariance) == 3 else None,
-            sigma=_short(place.sigma),
-            confidence=round(place.group.confidence, 3),
-            kind=max(kinds, key=kinds.__getitem__, default=None),
-            tracks={name: track for name, track in tracks.items() if track is not None},
-            covariance=tuple(tuple(map(_short, row)) for row in place.covariance.tolist()),
-            latitude=latitude,
-            longitude=longitude,
-            delay=round(reach / self._timeline.speed, 3),
-            events={name: source.id for name, source in named.items() if isinstance(source, Event)},
-        )
-
     def _positions(
-        self,
-        time: float,
-        sources: list[Position],
-        heard: Sequence[tuple[int, Track | Event]],
-        of: str,
+        self, time: float, sources: list[Position], heard: reporting.Heard, of: str
     ) -> Positions:
-        feeds, origin = self._timeline.feeds, self._timeline.origin
-        bearings = (
-            Bearing(
-                array=mount.name,
-                id=source.id,
-                azimuth=round(source.azimuth + mount.rotation + mount.convergence, 2) % 360,
-                sigma=source.sigma,
-            )
-            for array, source in heard
-            if (mount := feeds[array].mount) and not feeds[array].facing.upright
-        )
+        origin = self._timeline.origin
         return Positions(
             stream=self._stream,
             time=round(float(time), 6),
             utc=None if origin is None else round(float(origin + time), 6),
-            sources=tuple(sorted(sources, key=lambda source: source.id)),
-            bearings=tuple(bearings),
+            sources=tuple(sources),
+            bearings=reporting.bearings(heard),
             of=of,
         )
 
@@ -241,7 +206,3 @@ def _stamped(reports: Iterable[Report], origin: float | None) -> Iterator[tuple[
             time = own_time(report) if report.utc is None or origin is None else report.utc - origin
             time += report.end - report.start if isinstance(report, Event) else 0
         yield time, report
-
-
-def _short(value: float) -> float:
-    return float(f"{value:.6g}")

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import THIN, Floats
-from streamdoa.fusion.site import Mount
+from streamdoa.fusion.site.file import Mount
 from streamdoa.messages import Event, Status, Track
 
 Indices = NDArray[np.intp]
@@ -41,7 +41,7 @@ class Facing(NamedTuple):
         if status.shape not in ("line", "flat") or len(status.positions) < 2:
             return cls()
         x, y, z = (np.array(status.positions) - np.mean(status.positions, axis=0)).T
-        turned = (x + 1j * y) * np.exp(1j * np.radians(mount.rotation + mount.convergence))
+        turned = (x + 1j * y) * np.exp(1j * np.radians(mount.turn))
         axes = np.linalg.svd(np.column_stack([turned.real, turned.imag, z])).Vh
         if status.shape == "flat":
             return cls(normal=axes[2])
@@ -143,7 +143,7 @@ def _stated(mount: Mount, source: Track | Event, level: bool) -> tuple[float, ..
     usual_sigma_up = source.sigma / max(abs(np.sin(np.radians(up))), 0.2) if not sigma_up else 0
     confidence = UNKNOWN_CONFIDENCE if source.confidence is None else source.confidence
     return (
-        source.azimuth + mount.rotation + mount.convergence,
+        source.azimuth + mount.turn,
         up,
         min(abs(source.sigma), 180),
         min(abs(sigma_up or usual_sigma_up), 90),
@@ -203,6 +203,13 @@ class Crossings(NamedTuple):
     ranges: Floats  # (P, 2), from each of the two arrays
     angle: Floats  # between the two, radians
     mirrored: Floats  # how many of the two are mirror images
+
+    def only(self, kept: NDArray[np.bool_]) -> "Crossings":
+        return Crossings._make(column[kept] for column in self)
+
+
+_NONE = np.zeros(0, np.intp)
+NO_CROSSINGS = Crossings(_NONE, _NONE, np.zeros((0, 3)), np.zeros((0, 2)), np.zeros(0), np.zeros(0))
 
 
 def crossings(bearings: Bearings, arrays: Indices) -> Crossings:

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from streamdoa.fusion.pairing import Group, Moment
-from streamdoa.fusion.site import absence
-from streamdoa.fusion.timeline import Timeline
+from streamdoa.fusion.pairing.search import Group, Moment
+from streamdoa.fusion.site.file import absence
+from streamdoa.fusion.timing.timeline import Timeline
 from streamdoa.fusion.turned import Compass, Verdict
 from streamdoa.messages import Status
 from streamdoa.messages.positions import SiteArray
@@ -130,7 +130,7 @@ class Health:
             x=x,
             y=y,
             z=z,
-            rotation=round(mount.rotation + mount.convergence, 4),
+            rotation=round(mount.turn, 4),
             state=self._states[array],
             offset=None if offset is None else round(offset, 4) + 0.0,
             turned=None if turn is None else round(turn, 1),

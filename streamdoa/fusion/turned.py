@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdoa.arrays.directions import Floats
-from streamdoa.fusion.pairing import Group, Moment, pair
-from streamdoa.fusion.sources import meet
+from streamdoa.fusion.pairing.search import Group, Moment, pair
+from streamdoa.fusion.places import meet
 
 ANGLES = np.radians(np.arange(-180, 180, 0.5))  # the turns that are tried
+COSINES, SINES = np.cos(ANGLES), np.sin(ANGLES)
 LEAST_TURN = math.radians(4)  # less is within what a room does to a bearing
 DOUBT = math.radians(1.0)  # of one comparison, beyond the sigmas
 VAGUE = math.radians(6)  # a comparison with a greater error is of no use
@@ -41,13 +42,18 @@ class Compass:
         # For each array and place: the looks at it, and how well each turn explained them.
         self._votes: dict[int, dict[int, tuple[int, Floats]]] = defaultdict(dict)
         self._turned: dict[int, float] = {}
+        self._looks = 0
 
     def look(self, whole: Moment, groups: Sequence[Group]) -> Verdict:
-        """`groups` were found without the arrays that are already named."""
+        """`groups` were found without the arrays that are already named. Of many arrays, a few are
+        looked at each time."""
         trusted = whole
         for array in self._turned:
             trusted = trusted.without(array)
-        for array in whole.listeners:
+        self._looks += 1
+        in_turn = list(whole.listeners)
+        rounds = math.ceil(len(in_turn) / FEW)
+        for array in in_turn[self._looks % rounds :: rounds]:
             if array in self._turned or len(trusted.listeners) > FEW:
                 others = [_less(group, whole, array) for group in groups]
             else:
@@ -73,9 +79,10 @@ class Compass:
             alike = moment.likeness[np.ix_(own, group.members)].mean(axis=1) > UNLIKE
             vague |= alike & (spread > VAGUE**2)
             for ray, weight in (heard.ray[k], 1.0), (heard.image[k], MIRROR):
-                misses = np.angle(complex(x, y) / (ray @ (1, 1j, 0)))[:, None] - ANGLES
-                squares = ((misses + np.pi) % (2 * np.pi) - np.pi) ** 2 / spread[:, None]
-                fits = np.maximum(fits, weight * alike[:, None] * np.exp(-squares / 3))
+                miss = np.angle(complex(x, y) / (ray[alike] @ (1, 1j, 0)))[:, None]
+                chords = 2 - 2 * (np.cos(miss) * COSINES + np.sin(miss) * SINES)  # squared
+                votes = weight * np.exp(-np.minimum(chords / spread[alike, None] / 3, 30))
+                fits[alike] = np.maximum(fits[alike], votes)
         for row, bearing in enumerate(own):
             partners = set(moment.arrays[moment.likeness[bearing] > UNLIKE].tolist())
             if not vague[row] and len(partners - {array, *self._turned}) >= 2:
@@ -113,7 +120,9 @@ class Compass:
             rivals = [shares[other][0] for other in shares.keys() - content - {array}]
             if shares[array][0] - max(rivals, default=0) > LEAD:
                 return self._name(array, turn)
-        return Verdict(dict(self._turned), turns)
+        # One place may be a bad spot in a room, so it takes more to raise a suspicion.
+        plain = all(abs(turn) >= 2 * math.degrees(LEAST_TURN) for turn in turns.values())
+        return Verdict(dict(self._turned), turns if plain else {})
 
     def _name(self, array: int, turn: float) -> Verdict:
         """What the others were told with its help is void."""

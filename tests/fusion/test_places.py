@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from streamdoa import Fuser, Track, Tracks
-from streamdoa.fusion.earth import Projection
+from streamdoa.fusion.site.earth import Projection
 from tests.fusion.world import Array, Source, fused, places, site_of, trio, updates, warnings
 
 

@@ -3,7 +3,7 @@ import codecs
 import pytest
 
 from streamdoa import InputError
-from streamdoa.fusion.site import load_site
+from streamdoa.fusion.site.file import load_site
 from tests.support import ROOT
 
 EXAMPLE = (ROOT / "configs/yard/site.toml").read_text()

@@ -9,7 +9,7 @@ from difflib import get_close_matches
 
 from streamdoa.errors import InputError, RunError
 from streamdoa.fusion.fuser import Fuser
-from streamdoa.fusion.site import Site, absence, load_site
+from streamdoa.fusion.site.file import Site, absence, load_site
 from streamdoa.messages import Report
 from streamdoa.nodes.fuse.files import read_streams
 from streamdoa.settings.fuse import FuseSettings

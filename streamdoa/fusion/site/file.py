@@ -12,7 +12,7 @@ from typing import Any, Self
 from pydantic import field_validator, model_validator
 
 from streamdoa.errors import InputError
-from streamdoa.fusion.earth import LatLon, Projection
+from streamdoa.fusion.site.earth import LatLon, Projection
 from streamdoa.limits import MAX_STREAM_NAME
 from streamdoa.messages import Point
 from streamdoa.settings.base import REQUIRED, Settings, setting
@@ -34,6 +34,11 @@ class Mount:
     rotation: float  # degrees, as the file gives it
     convergence: float = 0.0  # degrees from its own north to the map's
     latlon: LatLon | None = None
+
+    @property
+    def turn(self) -> float:
+        """Degrees from its stream's azimuths to the map's."""
+        return self.rotation + self.convergence
 
 
 @dataclass(frozen=True, slots=True)

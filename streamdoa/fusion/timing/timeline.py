@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from streamdoa.fusion.clocks import PATIENCE, REPLAY_DOUBT, USUAL_STEP, Feed, Origins
-from streamdoa.fusion.site import Site
+from streamdoa.fusion.site.file import Site
+from streamdoa.fusion.timing.clocks import PATIENCE, REPLAY_DOUBT, USUAL_STEP, Feed, Origins
 from streamdoa.limits import MAX_STREAMS
 from streamdoa.messages import Report, Tracks
 
@@ -19,7 +19,7 @@ class Timeline:
         self._site = site
         self.origins = Origins()
         self.feeds = [Feed(mount, self.origins) for mount in site.mounts]
-        self._by_name = {feed.mount.name: feed for feed in self.feeds}
+        self._by_name = {mount.name: array for array, mount in enumerate(site.mounts)}
         self.strangers: set[str] = set()  # streams that are not on the site
         self.time = -math.inf  # of the last update
         self.step = USUAL_STEP
@@ -28,26 +28,31 @@ class Timeline:
         self.now: float | None = None
         self._began = math.inf  # the first arrival, or without arrivals the first stamp
         self._next = -math.inf
+        self._awaited: tuple[Feed, float] | None = None  # who holds up the update of what time
         self._newest = -math.inf  # the latest stamp
 
     def take(self, report: Report) -> int | None:
         """The index of the array whose report this is."""
-        if (feed := self._by_name.get(report.stream)) is None:
+        if (array := self._by_name.get(report.stream)) is None:
             if isinstance(report, Tracks) and len(self.strangers) < MAX_STREAMS:
                 self.strangers.add(report.stream)
                 self._began = min(self._began, self.now or math.inf)
             return None
+        feed = self.feeds[array]
         feed.take(report, self.now)
         if feed.newest is report:
             feed.late += isinstance(report, Tracks) and feed.recorded and self._is_past(feed)
             self._newest = max(self._newest, feed.reached())
             self._began = min(self._began, self._clock)
-        return self.feeds.index(feed)
+        return array
 
     def updates(self, *, flush: bool) -> Iterator[list[int]]:
         """Step to each update that is due, and give the arrays that have a report for it."""
         if not (self.started or self._start(flush)):
             return
+        if self._awaited and not flush and self._holds_up(*self._awaited):
+            return
+        self._awaited = None
         while (time := self._upcoming()) is not None and (flush or self._is_due(time)):
             self.time, self._next = time, time + self.step
             yield [k for k, feed in enumerate(self.feeds) if feed.advance(time, self.step)]
@@ -118,12 +123,14 @@ class Timeline:
         return min(times, key=lambda time: abs(time - self._next))
 
     def _is_due(self, time: float) -> bool:
-        if self.now is None and self._newest > time + max(feed.patience for feed in self.feeds):
-            return True
-        return not any(self._is_awaited(feed, time) for feed in self.feeds)
+        awaited = ((feed, time) for feed in reversed(self.feeds) if self._holds_up(feed, time))
+        self._awaited = next(awaited, None)
+        return self._awaited is None
 
-    def _is_awaited(self, feed: Feed, time: float) -> bool:
+    def _holds_up(self, feed: Feed, time: float) -> bool:
         if feed.newest is None or feed.ended or self._is_silent(feed):
+            return False
+        if self.now is None and self._newest > time + feed.patience:
             return False
         return feed.reached() + feed.interval <= time + self.step / 2
 

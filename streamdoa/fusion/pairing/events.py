@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdoa.arrays.directions import Floats
-from streamdoa.fusion import likeness
 from streamdoa.fusion.geometry import Bearings, crossings
-from streamdoa.fusion.pairing import SLACK, Group, Moment, pair
+from streamdoa.fusion.pairing import likeness
+from streamdoa.fusion.pairing.search import SLACK, Group, Moment, pair
 from streamdoa.messages import Event
 
 WAIT = 48  # updates, 3 s of audio: for an array that hears an end later, and then reports it
@@ -93,7 +93,7 @@ class Events:
         odds = np.logaddexp(on_time, OTHER_TIME) + likeness.of_loudness(power, met)
         odds += likeness.ratio(length**2, LENGTH) + likeness.ratio(pitch**2, PITCH)
         odds += likeness.of_kinds([sound.event.kind for sound in sounds], met)
-        matrix = likeness.as_matrix(odds, met, len(sounds))
+        likeness.enter(matrix := np.zeros((len(sounds), len(sounds))), odds, met)
         # However they point, two onsets further apart than their arrays are not one sound's.
         apart = np.linalg.norm(heard.origin[:, None] - heard.origin, axis=2) / self._speed
         late = np.abs(facts[:, None, 0] - facts[:, 0]) - apart * (1 + 3 * SPEED_DOUBT)

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats
-from streamdoa.fusion import likeness
-from streamdoa.fusion.geometry import Bearings, Crossings, Indices, crossings, fit
-from streamdoa.fusion.pairing import SLACK, Group, Moment
+from streamdoa.fusion.geometry import NO_CROSSINGS, Bearings, Crossings, Indices, crossings, fit
+from streamdoa.fusion.pairing import likeness
+from streamdoa.fusion.pairing.search import SLACK, Group, Moment
+from streamdoa.fusion.site.file import MAX_ARRAYS
 from streamdoa.messages import Track
 
 WIDE = 4  # updates that sound takes to cross a site, beyond which a source moves far meanwhile
@@ -48,11 +51,12 @@ class History:
         self._listeners: dict[int, Floats] = {}
         self._latest = np.zeros((0, Bearings.WIDTH))
         self._bonds = np.zeros((0, 0))
+        self._groups: list[tuple[list[Key], Group]] = []
         # The newest comes first.
         self._bearings = np.zeros((0, self._horizon + 1, Bearings.WIDTH))
         self._levels = np.zeros((0, 1 + OCTAVES, self._horizon + likeness.MEMORY), np.float32)
 
-    def add(self, heard: Sequence[Heard], now: Bearings, listeners: dict[int, Floats]) -> Moment:
+    def add(self, heard: Sequence[Heard], now: Bearings, listeners: dict[int, Floats]) -> None:
         """Take in one update of every array that is working."""
         self._count, self._listeners = self._count + 1, listeners
         for key, track, _ in heard:
@@ -69,10 +73,36 @@ class History:
         self._levels[..., 1:] = self._levels[..., :-1]
         self._levels[..., 0] = np.nan
         self._levels[rows, :, 0] = np.reshape([_levels(each) for each in heard], (-1, 1 + OCTAVES))
-        return self._moment()
+        # Before its birth a track pointed as it did at first, with no confidence.
+        unborn = np.isnan(self._bearings[..., 0])
+        self._bearings[unborn] = self._latest[np.nonzero(unborn)[0]]
+        Bearings(self._bearings).confidence[unborn] = 0
+
+    def moment(self, *, searchable: bool) -> Moment:
+        """Unless it is to be searched, it has no crossings, which are most of the work."""
+        arrays = np.array([key.array for key in self.keys], np.intp)
+        latest, odds = Bearings(self._latest), np.zeros(self._bonds.shape)
+        if not searchable or len(arrays) < 2:
+            return Moment(arrays, latest, NO_CROSSINGS, odds, self._listeners, self._heard_from)
+        met = crossings(latest, arrays)
+        if self._horizon > WIDE and len(met.first):
+            met = self._as_heard(met)
+        ages = np.array([self._count + 1 - self._born[key] for key in self.keys], np.intp)
+        lead = (met.ranges[:, 1] - met.ranges[:, 0]) / self._stride  # updates, of the first
+        alike = likeness.of_tracks(self._levels, ages, met, lead)
+        alike += likeness.of_kinds([self.tracks[key].kind for key in self.keys], met)
+        likeness.enter(odds, alike, met)
+        return Moment(arrays, latest, met, odds + self._bonds, self._listeners, self._heard_from)
+
+    def groups(self) -> list[Group]:
+        """Those that were last settled, as far as their tracks go on."""
+        row_of = {key: row for row, key in enumerate(self.keys)}
+        left = (([row_of[k] for k in keys if k in row_of], group) for keys, group in self._groups)
+        return [group._replace(members=np.array(rows)) for rows, group in left if len(rows) > 1]
 
     def settle(self, groups: Sequence[Group]) -> None:
         """Remember which tracks were paired in this update."""
+        self._groups = [([self.keys[row] for row in group.members], group) for group in groups]
         change = np.full(self._bonds.shape, -BOND_RATE)
         for group in groups:
             change[np.ix_(group.members, group.members)] = BOND_RATE * (group.confidence > SURE)
@@ -103,24 +133,6 @@ class History:
     def _is_gone(self, key: Key, seen: int) -> bool:
         return self._count - seen > self._horizon or key.array not in self._listeners
 
-    def _moment(self) -> Moment:
-        # Before its birth a track pointed as it did at first, with no confidence.
-        unborn = np.isnan(self._bearings[..., 0])
-        self._bearings[unborn] = self._latest[np.nonzero(unborn)[0]]
-        Bearings(self._bearings).confidence[unborn] = 0
-
-        arrays = np.array([key.array for key in self.keys], np.intp)
-        latest = Bearings(self._latest)
-        met = crossings(latest, arrays)
-        if self._horizon > WIDE and len(met.first):
-            met = self._as_heard(met)
-        lead = (met.ranges[:, 1] - met.ranges[:, 0]) / self._stride  # updates, of the first
-        ages = np.array([self._count + 1 - self._born[key] for key in self.keys], np.intp)
-        alike = likeness.of_tracks(self._levels, ages, met, lead)
-        alike += likeness.of_kinds([self.tracks[key].kind for key in self.keys], met)
-        odds = likeness.as_matrix(alike, met, len(arrays)) + self._bonds
-        return Moment(arrays, latest, met, odds, self._listeners, self._heard_from)
-
     def _as_heard(self, met: Crossings) -> Crossings:
         """The latest bearings are of sounds made at different times, between which it moved."""
         pairs = self._heard_from(np.column_stack([met.first, met.second]), met.points)
@@ -144,7 +156,13 @@ def _levels(heard: Heard) -> list[float]:
     track, levels = heard.track, [math.nan] * (1 + OCTAVES)
     if track.active:
         levels[0] = track.power_db
-    for low, high, level in zip(heard.edges, heard.edges[1:], track.signature, strict=False):
-        if 0 < low < high:
-            levels[1 + math.floor(math.log2(low * high / 1e6) / 2) % OCTAVES] = level
+    for column, level in zip(_columns(heard.edges), track.signature, strict=False):
+        levels[column] = level
     return levels
+
+
+@lru_cache(MAX_ARRAYS)
+def _columns(edges: tuple[float, ...]) -> list[int]:
+    """Where each band's level goes: by the octave from 1 kHz that holds its middle."""
+    middles = (math.log2(max(low * high / 1e6, 1e-30)) / 2 for low, high in pairwise(edges))
+    return [1 + math.floor(middle) % OCTAVES for middle in middles]

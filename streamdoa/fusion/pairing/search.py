@@ -49,7 +49,7 @@ class Moment:
         kept = (ends[0] != array) & (ends[1] != array)
         return replace(
             self,
-            crossings=Crossings._make(column[kept] for column in self.crossings),
+            crossings=self.crossings.only(kept),
             listeners={other: at for other, at in self.listeners.items() if other != array},
         )
 

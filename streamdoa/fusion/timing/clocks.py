@@ -11,7 +11,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from streamdoa.fusion.geometry import Facing
-from streamdoa.fusion.site import Mount
+from streamdoa.fusion.site.file import Mount
 from streamdoa.messages import End, Event, Report, Status, Tracks
 
 USUAL_STEP = 0.064  # seconds between updates of audio

@@ -113,8 +113,6 @@ def ratio(squares: Floats, spreads: tuple[float, float], count: Floats | int = 1
     return np.asarray(np.logaddexp(odds + np.log(1 - DOUBT), np.log(DOUBT)))
 
 
-def as_matrix(odds: Floats, met: Crossings, count: int) -> Floats:
-    """Bearings that do not cross get no odds either way."""
-    matrix = np.zeros((count, count))
+def enter(matrix: Floats, odds: Floats, met: Crossings) -> None:
+    """Put the odds of each crossing in a matrix of all pairs of bearings."""
     matrix[met.first, met.second] = matrix[met.second, met.first] = MOST * np.tanh(odds / MOST)
-    return matrix
