@@ -59,7 +59,11 @@ def test_faults_on_a_head():
     assert remedy(check(samples[:, [0, 2, 1, 3]], array)).channels == (0, 2, 1, 3)
     assert "Channel 2: inverted" in said(check(samples * np.float32([1, 1, -1, 1]), array), "fault")
     assert check(samples * np.float32([1, 0, 1, 1]), array).faults == {1: "dead"}
-    assert "explains only" in said(check(heard("ring", 30, 120)[:, [0, 3, 1, 4]], array), "fault")
+
+
+def test_microphones_are_not_taken_for_ambisonics():
+    samples = heard("ring", 0)[:, [0, 1, 3, 4]]
+    assert "explains only" in said(check(samples, AMBIX), "fault")
 
 
 @pytest.mark.parametrize("name", ["first order", "second order"])

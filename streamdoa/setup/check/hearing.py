@@ -24,6 +24,7 @@ MOMENTS = 8  # the clearest of each part of the recording
 GRID_STEP, COARSEST_STEP, MOST_DIRECTIONS = 0.4, 0.08, 1500  # the first in beam widths
 # Shares of direct sound and of sensor noise that are tried in each bin. The rest is echoes.
 MIXTURES = np.array([(direct, noise) for direct in (0.2, 0.6, 0.9) for noise in (0.01, 0.08)])
+SPREAD = 0.03  # of a wave's power: what even the right direction leaves unexplained
 SWAPS = 6  # that are fitted in full
 EFFORT = 32**4  # wirings of each kind are fitted up to this over N³
 # One wiring is better than another if the sound is likelier by this many nats in the mean bin,
@@ -77,17 +78,21 @@ class Hearing:
             return
         onsets = [(c.vectors * c.weights[:, None]) @ c.vectors.conj().mT for _, c in chosen]
         values, vectors = np.linalg.eigh(np.stack(onsets, axis=1))
-        clarity = np.sqrt(np.maximum(values[..., -1:] - values[..., -2:-1], 0))
-        self._waves = (vectors[..., -1] * clarity).mT  # (F, N, moments)
+        clarity = np.maximum(values[..., -1] - values[..., -2], 0) + TINY
+        self._clarity = clarity / clarity.sum(axis=0)  # (F, moments)
+        self._waves = vectors[..., -1].mT  # (F, N, moments)
+        # Moments of one known direction decide it together.
+        self._together = self.parts[:, None] == self.parts if parts else np.eye(len(chosen))
         everything = np.concatenate([cells.vectors for _, cells in chosen], axis=2)
         self._coherence = _coherence(everything @ everything.conj().mT)
 
     def fit(self, wiring: Wiring) -> Fit:
         order, signs = wiring.order, wiring.signs.astype(np.float32)
         waves = self._waves[:, order] * signs[:, None]
-        steered = np.sum(np.abs(self._steering @ waves.conj()) ** 2, axis=0)
-        best = steered.argmax(axis=0)
-        explained = steered.max(axis=0) / (np.sum(np.abs(waves) ** 2, axis=(0, 1)) + TINY)
+        shares = np.abs(self._steering @ waves.conj()) ** 2  # (F, M, moments)
+        misses = np.einsum("fmt,ft->mt", np.log(1 + SPREAD - shares), self._clarity)
+        best = (misses @ self._together).argmin(axis=0)
+        explained = np.sum(shares[:, best, np.arange(len(best))] * self._clarity, axis=0)
         found = self._steering[:, best]
         direct = found.mT @ found.conj() / len(best)
         share, noise = MIXTURES.T[..., None, None, None]
@@ -97,7 +102,7 @@ class Hearing:
         inverses = np.linalg.inv(models)
         losses = np.linalg.slogdet(models).logabsdet + np.sum(inverses * heard.mT, axis=(2, 3)).real
         chosen = losses.argmin(axis=0), np.arange(len(heard))
-        points, typical = self._points[best], float(np.median(explained))
+        points, typical = self._points[best], float(explained.mean())
         return Fit(wiring, points, typical, losses[chosen], inverses[chosen])
 
     def through(self, response: Response) -> "Hearing":

@@ -15,7 +15,7 @@ from streamdoa.setup.check.levels import Level
 from streamdoa.setup.check.orientation import facing
 
 FEWEST_MOMENTS = 2
-FITS = 0.4  # of the way from what chance explains to all of the sound; rooms leave 0.55 or more
+FITS = 0.35  # of the way from what chance explains to all of the sound; rooms leave 0.5 or more
 IN_NULL = 0.03  # of the mean sensor's power: one that should hear less may seem dead or unrelated
 # AmbiX and FuMa of the first order differ only by a turn and 3 dB in W, which costs 0.03 of the
 # sound that is explained. Half of that decides between them.
@@ -89,7 +89,7 @@ def unheard(
 
 
 def _needed(hearing: Hearing) -> float:
-    chance = 1 / len(hearing.present.order)
+    chance = 2 / (len(hearing.present.order) + 1)  # what the luckiest wrong direction explains
     return chance + FITS * (1 - chance)
 
 
