@@ -1,7 +1,7 @@
 """Takes a device's own loudspeaker out of its microphones, before anything else hears them.
 
 `canceller` cuts the samples into hops. `path` learns how the reference reaches each sensor and
-subtracts that, and `residual` masks what is left, which would still be enough to make a track.
+subtracts that. What is left would still make a track, so `residual` gauges it and `mask` hides it.
 """
 
 from streamdoa.producers.echo.canceller import EchoCanceller

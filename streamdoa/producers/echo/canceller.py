@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from streamdoa.arrays.geometry import Array
-from streamdoa.producers.echo.path import F32, EchoPath
-from streamdoa.producers.echo.residual import Masker
+from streamdoa.producers.echo.cells import F32
+from streamdoa.producers.echo.mask import Masker
+from streamdoa.producers.echo.path import EchoPath
 from streamdoa.producers.source import Block
 
 HOP_SECONDS = 0.016  # the output is one to two hops late
