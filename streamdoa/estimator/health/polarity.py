@@ -87,7 +87,7 @@ class Polarity:
     def _suspect(self, frames: Vectors, points: Sequence[Floats], error: float) -> int | None:
         """The sensor most opposed to what a diffuse field or the first source makes of it."""
         others = self._groups[:, 1:]
-        pairs = np.vecdot(frames[:, others], frames[:, :, None], axis=0)
+        pairs = np.sum(frames[:, :, None] * frames[:, others].conj(), axis=0)
         expected = [self._diffuse]
         if len(points):
             a = self._response.steering(points[0][None])[0]
@@ -102,7 +102,7 @@ class Polarity:
     def _try_signs(self, group: NDArray[np.intp], frames: Vectors, error: float) -> bool:
         """Change the signs of `group` if others are clearly better."""
         first, second = np.triu_indices(len(group), 1)
-        pairs = np.vecdot(frames[:, group[second]], frames[:, group[first]], axis=0)
+        pairs = np.sum(frames[:, group[first]] * frames[:, group[second]].conj(), axis=0)
         patterns = np.array([(1, *rest) for rest in product((1, -1), repeat=len(group) - 1)], "f4")
         products = patterns[:, first] * patterns[:, second]
         fits = np.zeros(len(patterns))

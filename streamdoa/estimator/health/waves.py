@@ -36,7 +36,7 @@ def highest_bin(response: Response, slowest: float, most: int) -> int:
             return _count(steps, slowest)
         return 4 * math.pi / float(steps.min()) ** 2
 
-    return max(bisect_right(response.frequencies, most, key=needed) - 1, 0)
+    return max(bisect_right(response.frequencies, float(most), key=needed) - 1, 0)
 
 
 def in_chunks(response: Response, points: Floats) -> Iterator[Vectors]:
