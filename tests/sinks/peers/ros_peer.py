@@ -6,7 +6,7 @@ import time
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseArray, PoseStamped
+from geometry_msgs.msg import PoseArray, PoseStamped, Twist
 from visualization_msgs.msg import MarkerArray
 
 from streamdoa import Position, Positions
@@ -17,6 +17,7 @@ TOPICS = {
     "/streamdoa/talker": PoseStamped,
     "/streamdoa/positions": PoseArray,
     "/streamdoa/markers": MarkerArray,
+    "/cmd_vel": Twist,
     "/diagnostics": DiagnosticArray,
 }
 FAN, VOICE = (
@@ -38,8 +39,13 @@ def listen(estimator):
     node, heard = rclpy.create_node("listener"), {topic: [] for topic in TOPICS}
     for topic, kind in TOPICS.items():
         node.create_subscription(kind, topic, heard[topic].append, 100)
+
+    def complete():
+        turning = any(command.angular.z for command in heard["/cmd_vel"])
+        return turning and min(map(len, heard.values())) >= 3
+
     deadline = time.monotonic() + 60
-    while min(map(len, heard.values())) < 3 and time.monotonic() < deadline:
+    while not complete() and time.monotonic() < deadline:
         estimator.send(
             tracks(0, FAN, VOICE, utc=1.8e9 + 0.25),
             tracks(1, VOICE, utc=1.8e9 + 0.5),
