@@ -3,10 +3,10 @@ BIN := .venv/bin
 
 .PHONY: demo test lint
 
-demo: .venv/.user .venv/.kernels
+demo: .venv/.user
 	@$(BIN)/streamdoa demo --seconds 10
 
-test: .venv/.dev .venv/.kernels
+test: .venv/.dev
 	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/.dev
@@ -14,11 +14,6 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-
-# numba checks a cached kernel against its own file only, not those whose code it takes in.
-.venv/.kernels: $(shell find streamdoa/solvers -name '*.py') | $(BIN)/python
-	@find streamdoa -name '*.nb[ic]' -delete
-	@touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
