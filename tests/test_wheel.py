@@ -72,10 +72,10 @@ def test_the_wheel_holds_the_whole_package_and_the_presets_demo_and_page_work(in
         assert demo.wait(60) == 0
 
 
-def test_the_extra_all_brings_every_optional_feature():
+def test_the_extra_all_brings_every_optional_feature_but_ros():
     extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"][
         "optional-dependencies"
     ]
     (everything,) = extras["all"]
     named = everything.removeprefix("streamdoa[").removesuffix("]").split(",")
-    assert set(named) == extras.keys() - {"all", "dev"}
+    assert set(named) == extras.keys() - {"all", "dev", "ros"}

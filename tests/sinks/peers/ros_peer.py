@@ -1,4 +1,7 @@
-"""A ROS 2 node that listens to a real `streamdoa subscribe --ros`, and prints what it heard."""
+"""A ROS 2 node that listens to a real `streamdoa subscribe --ros`, and prints what it heard.
+
+Its argument is the program of a robot, which runs beside them.
+"""
 
 import json
 import sys
@@ -45,7 +48,8 @@ def listen(estimator):
         return turning and min(map(len, heard.values())) >= 3
 
     deadline = time.monotonic() + 60
-    while not complete() and time.monotonic() < deadline:
+    while not complete():
+        assert time.monotonic() < deadline, {topic: len(got) for topic, got in heard.items()}
         estimator.send(
             tracks(0, FAN, VOICE, utc=1.8e9 + 0.25),
             tracks(1, VOICE, utc=1.8e9 + 0.5),
@@ -55,12 +59,14 @@ def listen(estimator):
         pause = time.monotonic() + 0.2
         while time.monotonic() < pause:
             rclpy.spin_once(node, timeout_sec=0.05)
+    while heard["/cmd_vel"][-1].angular.z and time.monotonic() < deadline:  # nobody talks now
+        rclpy.spin_once(node, timeout_sec=0.05)
     return heard
 
 
 if __name__ == "__main__":
     rclpy.init()
-    with publishing() as estimator:
+    with publishing() as estimator, started("-c", sys.argv[1], command=[sys.executable]):
         with started("subscribe", estimator.endpoint, "--ros", "--frame-id", "head") as sink:
             estimator.await_subscriber(4)
             heard = listen(estimator)

@@ -17,6 +17,7 @@ from streamdoa.arrays.directions import towards
 from streamdoa.settings.output import SubscribeSettings
 from streamdoa.sinks.peers.ros import Ros
 from tests.support import ROOT, lacking, program
+from tests.test_recipes import ROBOT
 
 
 @pytest.fixture(scope="module")
@@ -25,13 +26,13 @@ def heard(tmp_path_factory):
     apart = [program("unshare"), "--map-root-user", "--net"]
     if subprocess.run([*apart, "true"], capture_output=True).returncode:
         lacking("the right to make a network namespace")
-    script = f'{program("ip")} link set lo up && exec "$0" -m tests.sinks.peers.ros_peer'
+    script = f'{program("ip")} link set lo up && exec "$0" -m tests.sinks.peers.ros_peer "$1"'
     environment = {
-        "PYTHONPATH": os.pathsep.join([str(ROOT), *sys.path]),
+        "PYTHONPATH": os.pathsep.join([str(ROOT), *sys.path]),  # this code, and pytest
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
         "ROS_HOME": str(tmp_path_factory.mktemp("ros")),
     }
-    command = [*apart, "sh", "-c", script, python]
+    command = [*apart, "sh", "-c", script, python, ROBOT["python"]]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=150)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
@@ -67,6 +68,11 @@ def test_it_all_arrives(heard):
 
     (health,) = heard["/diagnostics"][-1]["status"]
     assert (health["level"], health["message"]) == ([1], "channel 2 is bad")
+
+
+def test_the_recipes_robot_turns_to_the_talker_and_then_stops(heard):
+    turns = [command["angular"]["z"] for command in heard["/cmd_vel"]]
+    assert (set(turns), turns[-1]) == ({-1, 0}, 0)  # 300° is to the right, and past a radian
 
 
 def test_without_ros_it_says_how_to_get_it(monkeypatch):
