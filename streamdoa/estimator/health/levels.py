@@ -39,7 +39,7 @@ class Levels:
 
     def observe(self, bins: Vectors, absent: NDArray[np.bool_]) -> None:
         """Note the levels of `bins`. Sensors that are `absent` from them pass as typical."""
-        power = np.square(np.abs(bins)).transpose(1, 0, 2).reshape(bins.shape[1], -1)
+        power = np.square(np.abs(bins), dtype=float).transpose(1, 0, 2).reshape(bins.shape[1], -1)
         quiet = int(QUIET * power.shape[1])
         levels = [np.partition(power, quiet)[:, quiet], power.mean(axis=1)]
         look = np.log10(np.array(levels, float) + TINY) * [[10], [-10]]
