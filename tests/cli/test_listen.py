@@ -158,7 +158,7 @@ def test_listen_outlives_its_device_and_the_recording_gives_the_same_tracks(tmp_
     assert len(gaps_path(take).read_text().splitlines()) >= 2
 
     live = listen.reports()
-    replayed = [r.as_dict() for r in streamdoa.locate(take, array=RING) if r.type == "tracks"]
+    replayed = [json.loads(json.dumps(r.as_dict())) for r in streamdoa.locate(take, array=RING)]
     assert on_target(replayed) > 0.7
     # On an overloaded machine the live estimator cuts corners, and says so. A replay never does.
     statuses = [status for status in listen.reports("status") if status["stream"]]
