@@ -4,11 +4,13 @@ import os
 import subprocess
 import sys
 
+import llvmlite.binding as llvm
 import numpy as np
 import pytest
 
 from streamdoa.solvers.kernels.jit import cache, fingerprint, kernel, types_of
-from tests.support import ROOT
+from streamdoa.solvers.kernels.jit.elf import undefined_symbols
+from streamdoa.solvers.kernels.jit.loader import MachineCode, load
 
 HELPER = """
 from streamdoa.solvers.kernels.jit import inline
@@ -36,6 +38,8 @@ def scaled(pair):
 """
 USE = """
 import sys, numpy as np
+from streamdoa.solvers.kernels.jit import cache, elf
+exec(sys.argv[1])
 from ours import Pair, scaled
 result = scaled(Pair(np.zeros(2), 2))
 try:
@@ -46,23 +50,48 @@ except ValueError as error:
 
 
 def test_one_process_compiles_the_rest_need_no_numba_and_a_change_in_any_file_is_noticed(tmp_path):
-    def use(count=1):
-        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(ROOT)}
+    def use(count=1, first=""):
+        env = os.environ | {
+            "NUMBA_CACHE_DIR": str(tmp_path),
+            "PYTHONPATH": os.pathsep.join(sys.path),
+        }
         options = {"cwd": tmp_path, "env": env, "stdout": subprocess.PIPE, "text": True}
         users = [
-            subprocess.Popen([sys.executable, "-B", "-c", USE], **options) for _ in range(count)
+            subprocess.Popen([sys.executable, "-B", "-c", USE, first], **options)
+            for _ in range(count)
         ]
         return sorted(user.communicate()[0].strip() for user in users)
 
     (tmp_path / "helper.py").write_text(HELPER)
     (tmp_path / "ours.py").write_text(KERNEL)
-    assert use(2) == ["Pair 4.0 negative False", "Pair 4.0 negative True"]
+    loaded = f"Pair 4.0 negative {sys.platform == 'darwin'}"
+    assert use(2) == [loaded, "Pair 4.0 negative True"]
     (kept,) = tmp_path.rglob("*.kernel")
+    # As on macOS: numba loads the file, and compiles nothing.
+    assert use(first="elf._MAGIC = b'other'; cache._compile = None") == ["Pair 4.0 negative True"]
     (tmp_path / "helper.py").write_text(HELPER.replace("GAIN = 2", "GAIN = 3"))
     assert use() == ["Pair 6.0 negative True"]
     (tmp_path / "helper.py").write_text(HELPER)
     kept.write_bytes(kept.read_bytes()[:-9])
     assert use() == ["Pair 4.0 negative True"]
+
+
+@pytest.mark.skipif(sys.platform == "darwin", reason="its object files are not ELF")
+def test_code_that_needs_a_missing_function_is_left_to_numba():
+    source = """
+        declare double @llvm.sin.f64(double)
+        declare double @nowhere(double)
+        define double @f(double %x) {
+            %y = call double @llvm.sin.f64(double %x)
+            %z = call double @nowhere(double %y)
+            ret double %z
+        }"""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    target = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine()
+    code = target.emit_object(llvm.parse_assembly(source))
+    assert {"nowhere", "sin"} <= set(undefined_symbols(code)) and "f" not in undefined_symbols(code)
+    assert load(MachineCode("f", code, "f", "", [], b"")) is None
 
 
 def test_arguments_that_machine_code_would_misread_are_told_apart():

@@ -89,15 +89,22 @@ def _can_write(folder: Path) -> bool:
 def _read(name: str) -> Callable[..., Any] | None:
     for folder in _folders():
         with contextlib.suppress(OSError, zlib.error):  # its checksum tells a damaged file
-            return load(MachineCode(*pickle.loads(zlib.decompress((folder / name).read_bytes()))))
+            code = MachineCode(*pickle.loads(zlib.decompress((folder / name).read_bytes())))
+            return load(code) or _by_numba(code)
     return None
+
+
+def _by_numba(code: MachineCode) -> Callable[..., Any] | None:
+    from streamdoa.solvers.kernels.jit.compiler import restore
+
+    return restore(code)
 
 
 def _compile(kernel: Kernel, arguments: tuple[Any, ...], path: Path | None) -> Callable[..., Any]:
     from streamdoa.solvers.kernels.jit.compiler import compile_for
 
     by_numba, code = compile_for(kernel, arguments)
-    if code is None or (function := load(code)) is None:
+    if code is None:
         log.warning("%s cannot be kept, so each start compiles it", kernel.py_func.__name__)
         return by_numba
     if path:
@@ -108,7 +115,7 @@ def _compile(kernel: Kernel, arguments: tuple[Any, ...], path: Path | None) -> C
             partial.replace(path)
         except OSError as error:
             log.warning("cannot keep a compiled kernel: %s", error)
-    return function
+    return load(code) or by_numba
 
 
 def _remove(paths: Iterator[Path]) -> None:

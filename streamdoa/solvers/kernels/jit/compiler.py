@@ -2,12 +2,17 @@
 
 import gc
 import logging
+import pickle
 import time
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import numba
+from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+from numba.core.serialize import dumps
 
 from streamdoa.solvers.kernels.jit import Kernel
 from streamdoa.solvers.kernels.jit.loader import MachineCode
@@ -15,6 +20,8 @@ from streamdoa.solvers.kernels.jit.loader import MachineCode
 PROGRESS_EVERY = 3.0  # seconds
 
 log = logging.getLogger(__name__)
+
+_restored: list[Any] = []  # they own their code
 
 
 class _Progress:
@@ -42,7 +49,7 @@ def callee(kernel: Kernel) -> Any:
 def compile_for(
     kernel: Kernel, arguments: tuple[Any, ...]
 ) -> tuple[Callable[..., Any], MachineCode | None]:
-    """The kernel as numba runs it, and as machine code if that can stand alone."""
+    """The kernel as numba runs it, and as machine code if another process could run that."""
     _progress().start(name := kernel.py_func.__name__)
     dispatcher = numba.njit(**kernel.targetoptions)(kernel.py_func)
     types = tuple(map(numba.typeof, arguments))
@@ -55,22 +62,31 @@ def compile_for(
             gc.enable()
     try:
         return dispatcher, _extracted(name, dispatcher.overloads[types])
-    except AttributeError:  # a numba that is laid out otherwise
+    except (AttributeError, TypeError):  # a numba that is laid out otherwise
         return dispatcher, None
+
+
+def restore(code: MachineCode) -> Callable[..., Any] | None:
+    """The function, loaded in the way of numba's own cache."""
+    try:
+        with global_compiler_lock:
+            (context := cpu_target.target_context).refresh()
+            result = CompileResult._rebuild(context, *pickle.loads(code.for_numba))
+    except (AttributeError, TypeError):
+        return None
+    _restored.append(result)
+    function: Callable[..., Any] = result.entry_point
+    return function
 
 
 def _extracted(name: str, result: Any) -> MachineCode | None:
     if result.library.has_dynamic_globals:  # it holds addresses of this process
         return None
-    module = result.library._final_module
-    declared = [
-        each for each in (*module.functions, *module.global_variables) if each.is_declaration
-    ]
     return MachineCode(
         name,
         result.library._get_compiled_object(),
         result.fndesc.llvm_cpython_wrapper_name,
         result.fndesc.env_name,
         list(result.environment.consts),
-        [each.name for each in declared if not each.name.startswith("llvm.")],
+        dumps(result._replace(type_annotation="")._reduce()),
     )

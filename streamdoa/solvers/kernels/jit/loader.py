@@ -13,7 +13,9 @@ from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 
-FORMAT = 1  # of `MachineCode`
+from streamdoa.solvers.kernels.jit.elf import undefined_symbols
+
+FORMAT = 2  # of `MachineCode`
 
 _MATHS = {"sqrt", "exp", "log", "log2", "log10", "pow", "sin", "cos", "tan", "atan2", "fmod"}
 _MATHS |= {"asin", "acos", "atan", "sinh", "cosh", "tanh", "floor", "ceil", "trunc", "fabs"}
@@ -26,7 +28,7 @@ class MachineCode(NamedTuple):
     entry: str  # the symbol of the function that takes and returns Python objects
     environment: str  # the symbol through which that finds its `constants`
     constants: list[Any]
-    needs: list[str]  # the symbols that it leaves undefined
+    for_numba: bytes  # all this again, as numba's own cache would hold it
 
 
 def numba_folder() -> Path:
@@ -37,11 +39,13 @@ def numba_folder() -> Path:
 
 
 def load(code: MachineCode) -> Callable[..., Any] | None:
-    """The function, or None if it needs more than the runtime: LLVM would abort on that."""
-    functions = _runtime()
+    """The function, or None if it may need more than the runtime: LLVM would abort on that."""
+    needs = undefined_symbols(code.object_file)
+    if needs is None or (functions := _runtime()) is None:
+        return None
     target = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine()
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target)
-    if functions is None or not all(map(llvm.address_of_symbol, code.needs)):
+    if not all(map(llvm.address_of_symbol, needs)):
         return None
     engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
     engine.finalize_object()
@@ -50,12 +54,15 @@ def load(code: MachineCode) -> Callable[..., Any] | None:
     pointer = engine.get_global_value_address(code.environment)
     if not (entry and pointer):
         return None
-    environment = functions.Environment({})
-    environment.consts[:] = code.constants
+    try:
+        environment = functions.Environment({})
+        environment.consts[:] = code.constants
+        function: Callable[..., Any] = functions.make_function(
+            sys.modules[__name__], code.name, "", entry, environment, ()
+        )
+    except (AttributeError, TypeError):  # a numba that is laid out otherwise
+        return None
     ctypes.c_void_p.from_address(pointer).value = id(environment)
-    function: Callable[..., Any] = functions.make_function(
-        sys.modules[__name__], code.name, "", entry, environment, ()
-    )
     return function
 
 
