@@ -30,7 +30,7 @@ from tools.processes import running
 HERE = Path(__file__).resolve().parent.parent
 RATE = 16000
 RINGS = {4: "ring:4:0.032", 8: "ring:8:0.05"}
-TALKER = "40 elevation=10 turn=5"  # it never pauses
+TALKER = "40 elevation=10"  # it never pauses
 SETTLE = 2.0  # seconds from the first track to the start of a measurement
 JSONL = ("--format", "jsonl")
 

@@ -55,6 +55,8 @@ class Assembler:
     def read(self, parts: Message) -> Packet | Idle | Finish | ResponseHeader:
         """What a producer sent, or WireError."""
         message = decode(parts)
+        if isinstance(message, Packet) and not (self._ahead or message.header.response):
+            return message
         header = message.header if isinstance(message, Packet) else message
         ahead = self._ahead.pop(key := (header.stream, header.run), None) or _Ahead()
         self._bytes -= ahead.size
@@ -98,7 +100,7 @@ def _completed(packet: Packet, ahead: _Ahead) -> Packet:
     if ahead.samples:
         data, ahead.samples = ahead.samples.get(frames.sample), {}
         frames = _with_samples(frames, data) if data else frames
-    return packet if frames is packet.frames else Packet(packet.header, frames)
+    return packet if frames is packet.frames else packet._replace(frames=frames)
 
 
 def _with_response(packet: Packet, kind: str, ahead: _Ahead) -> Layout:

@@ -1,11 +1,15 @@
-"""Frames on the wire: a msgpack header, then the bins."""
+"""Frames on the wire: a msgpack header, then the bins.
+
+Every header describes its stream in full, and little of it changes. We put that little last, so
+that either end works through the rest, the opening, only once. Any other order is read too.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
+import msgpack
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -13,7 +17,7 @@ from streamdoa import limits
 from streamdoa.arrays.geometry import Array
 from streamdoa.errors import InputError
 from streamdoa.messages import VERSION, Frames, Layout
-from streamdoa.wire.codec import WireError, explain, pack, unpack
+from streamdoa.wire.codec import MAX_HEADER_BYTES, WireError, explain, pack, unpack
 
 BIN = np.dtype("<c8")  # complex64, little-endian
 SAMPLE = np.dtype("<f4")
@@ -67,16 +71,21 @@ class ResponseHeader(_Header):
 
 
 class FramesHeader(_Header):
-    """What changes from one frames message to the next. The rest of the map is the layout."""
+    """The rest of a frames message's map is its layout and its moment."""
 
-    sample: Count
-    utc: Number | None = None
     live: bool = False  # if so, fresh frames matter more than all frames
-    clock: Number | None = None  # seconds on the producer's steady clock, from any origin
     response: str | None = Field(None, min_length=1, max_length=MAX_RUN_NAME)  # its kind
     table: Digest | None = None  # of the response, which came ahead
     absent: tuple[Count, ...] = Field((), max_length=limits.MAX_SENSORS)
     warnings: Warnings = ()
+
+
+class _Moment(_Checked):
+    """What changes from one frames message to the next."""
+
+    sample: Count
+    utc: Number | None = None
+    clock: Number | None = None  # seconds on the producer's steady clock, from any origin
 
 
 class _LayoutFields(_Checked):
@@ -98,15 +107,18 @@ class _LayoutFields(_Checked):
         return self
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Packet:
+class Packet(NamedTuple):
     """A sound frames message."""
 
     header: FramesHeader
     frames: Frames
+    clock: float | None = None
 
 
 _LAYOUT = tuple(_LayoutFields.model_fields)
+_MAP_OF_THREE, _FIRST_KEY = b"\x83", msgpack.packb("sample")  # how a moment starts
+_NO_MOMENT = {"sample": 0, "utc": None, "clock": None}
+_NO_MOMENT_PACKED = pack(_NO_MOMENT).removeprefix(_MAP_OF_THREE)
 _HEADERS: dict[str, type[FramesHeader | Idle | Finish | ResponseHeader]] = {
     "frames": FramesHeader,
     "idle": Idle,
@@ -142,18 +154,11 @@ def encode_frames(
     A `clock` marks them as live. The table of a response must go ahead: see `encode_table`.
     """
     layout, count = frames.layout, len(frames.bins)
-    fields = {name: getattr(layout, name) for name in _LAYOUT}
-    fields |= {"live": clock is not None, "clock": clock}
-    if layout.response:
-        fields["response"] = layout.response.kind
-        fields["table"] = digest_of(layout.response.table) if layout.response.table else None
-    if frames.absent:
-        fields["absent"] = frames.absent
-    told = {}
-    if frames.warnings:
-        told["warnings"] = [text[:MAX_WARNING] for text in frames.warnings[:MAX_WARNINGS]]
+    warnings = frames.warnings and tuple(w[:MAX_WARNING] for w in frames.warnings[:MAX_WARNINGS])
     if not count:
-        return [[encode_header("idle", stream, run, **told)]]
+        return [
+            [encode_header("idle", stream, run, **({"warnings": warnings} if warnings else {}))]
+        ]
     most = min(limits.MAX_FRAMES_PER_MESSAGE, limits.MAX_MESSAGE_BYTES // _frame_bytes(layout))
     messages: list[Message] = []
     sent = 0  # of the samples
@@ -166,10 +171,32 @@ def encode_frames(
             header = encode_header("idle", stream, run, samples_for=sample)
             messages.append((header, samples.tobytes()))
         utc = None if frames.utc is None else frames.utc + later / layout.rate
-        header = encode_header("frames", stream, run, sample=sample, utc=utc, **fields, **told)
-        bins, told = frames.bins[first : first + most], {}
-        messages.append((header, bins.astype(BIN, copy=False).tobytes()))
+        opening = _opening(stream, run, layout, clock is not None, frames.absent, warnings)
+        moment = pack({"sample": sample, "utc": utc, "clock": clock}).removeprefix(_MAP_OF_THREE)
+        bins, warnings = frames.bins if count <= most else frames.bins[first : first + most], ()
+        messages.append(
+            (opening + moment, (bins if bins.dtype == BIN else bins.astype(BIN)).tobytes())
+        )
     return messages
+
+
+@lru_cache(limits.MAX_STREAMS)
+def _opening(
+    stream: str,
+    run: str,
+    layout: Layout,
+    live: bool,
+    absent: tuple[int, ...],
+    warnings: tuple[str, ...],
+) -> bytes:
+    """A header, up to its moment."""
+    fields = {name: getattr(layout, name) for name in _LAYOUT} | {"live": live}
+    if layout.response:
+        fields["response"] = layout.response.kind
+        fields["table"] = digest_of(layout.response.table) if layout.response.table else None
+    fields |= {name: each for name, each in [("absent", absent), ("warnings", warnings)] if each}
+    header = encode_header("frames", stream, run, **fields, **_NO_MOMENT)
+    return header.removesuffix(_NO_MOMENT_PACKED)
 
 
 def encode_table(table: bytes, stream: str, run: str) -> Message:
@@ -180,19 +207,10 @@ def decode(parts: Message) -> Packet | Idle | Finish | ResponseHeader:
     """One message by itself, or WireError. An `Assembler` joins it to those before it."""
     if not 1 <= len(parts) <= 2:
         raise WireError(f"a message has 1 or 2 parts, not {len(parts)}")
-    fields = unpack(parts[0], newest=RESPONSE_VERSION)
-    if fields["type"] not in _HEADERS:
-        raise WireError(f"the type is none of {', '.join(_HEADERS)}")
-    try:
-        header = _HEADERS[fields["type"]].model_validate(fields)
-        if not isinstance(header, FramesHeader):
-            return header
-        layout = _layout(tuple((name, fields[name]) for name in _LAYOUT if name in fields))
-    except ValidationError as error:
-        raise explain(error) from None
-    except TypeError:  # only a map cannot be hashed
-        raise WireError("a map stands where the layout has numbers") from None
-    payload = b"".join(parts[1:])
+    header, layout, sample, utc, clock = _read_as_ours(parts[0]) or _read(parts[0])
+    if not isinstance(header, FramesHeader):
+        return header
+    payload = parts[1] if len(parts) > 1 else b""
     count, spare = divmod(len(payload), _frame_bytes(layout))
     if len(payload) > limits.MAX_MESSAGE_BYTES:
         raise WireError(f"{len(payload)} bytes are over the limit of {limits.MAX_MESSAGE_BYTES}")
@@ -202,8 +220,48 @@ def decode(parts: Message) -> Packet | Idle | Finish | ResponseHeader:
             f"of {len(layout.positions)} sensors and {len(layout.frequencies)} bins"
         )
     bins = floats_of(payload, "bin").view(np.complex64).reshape(count, len(layout.positions), -1)
-    frames = Frames(layout, header.sample, bins, header.utc, None, header.warnings, header.absent)
-    return Packet(header, frames)
+    frames = Frames(layout, sample, bins, utc, None, header.warnings, header.absent)
+    return Packet(header, frames, clock)
+
+
+_Read = tuple[FramesHeader | Idle | Finish | ResponseHeader, Any, int, float | None, float | None]
+
+
+def _read(data: bytes) -> _Read:
+    """A header; and if it is one of frames, their layout, sample, utc and clock."""
+    fields = unpack(data, newest=RESPONSE_VERSION)
+    if fields["type"] not in _HEADERS:
+        raise WireError(f"the type is none of {', '.join(_HEADERS)}")
+    try:
+        header = _HEADERS[fields["type"]].model_validate(fields)
+        if not isinstance(header, FramesHeader):
+            return header, None, 0, None, None
+        moment = _Moment.model_validate(fields)
+        layout = _layout(tuple((name, fields[name]) for name in _LAYOUT if name in fields))
+    except ValidationError as error:
+        raise explain(error) from None
+    except TypeError:  # only a map cannot be hashed
+        raise WireError("a map stands where the layout has numbers") from None
+    return header, layout, moment.sample, moment.utc, moment.clock
+
+
+_read_opening = lru_cache(2 * limits.MAX_STREAMS)(lambda data: _read(data + _NO_MOMENT_PACKED)[:2])
+
+
+def _read_as_ours(data: bytes) -> _Read | None:
+    """What `_read` would give, if `data` ends in a sound moment. It says what is wrong if not."""
+    if (split := data.rfind(_FIRST_KEY)) < 0 or len(data) > MAX_HEADER_BYTES:
+        return None
+    try:
+        moment = msgpack.unpackb(_MAP_OF_THREE + data[split:])
+        sample, utc, clock = moment["sample"], moment["utc"], moment["clock"]
+        header, layout = _read_opening(data[:split])
+    except (ValueError, OverflowError, KeyError):
+        return None
+    sound = type(sample) is int and 0 <= sample <= LARGEST_COUNT
+    for time in (utc, clock):
+        sound = sound and (time is None or (type(time) is float and abs(time) <= LARGEST_NUMBER))
+    return (header, layout, sample, utc, clock) if sound else None
 
 
 def floats_of(payload: bytes, what: str) -> np.ndarray[Any, np.dtype[np.float32]]:

@@ -109,15 +109,14 @@ class Sender(ABC):
                 self._sent_at = time.monotonic()
         return sent
 
-    def _encoded(self, frames: Frames, clock: float | None = None) -> list[Message]:
-        """The messages of `frames`, after their array's response if that is due."""
-        messages = encode_frames(frames, *self._names, clock=clock)
+    def _table_due(self, frames: Frames) -> list[Message]:
+        """Their array's response, if that should go ahead of `frames`."""
         if not (frames.layout.response and (table := frames.layout.response.table)):
-            return messages
+            return []
         if self._table is None or self._table.table != table:
             self._table = _Table(table, *self._names)
         self._check()
-        return self._table.due(frames.bins.nbytes, self._client.breaks) + messages
+        return self._table.due(frames.bins.nbytes, self._client.breaks)
 
     def _check(self) -> None:
         with self._lock:
@@ -147,7 +146,8 @@ class LiveSender(Sender):
 
     def send(self, frames: Frames) -> None:
         self._frames += len(frames.bins)
-        messages = self._encoded(frames, clock=time.monotonic())
+        messages = self._table_due(frames)
+        messages += encode_frames(frames, *self._names, clock=time.monotonic())
         sent = sum(1 for _ in takewhile(self._offer, messages))
         if sent < len(messages) or not self._client.checked_lately:
             self._check()
@@ -176,10 +176,17 @@ class LosslessSender(Sender):
         self._lost = False
 
     def send(self, frames: Frames) -> None:
-        messages = self._encoded(frames)
+        self.send_encoded(frames, self.encode(frames))
+
+    def encode(self, frames: Frames) -> list[Message]:
+        """The messages of `frames`, which may be made ahead of their time."""
+        messages = encode_frames(frames, *self._names)
         if fillers := frames.bins.nbytes // FILLER_SPACING:
             messages += [[encode_header("idle", *self._names)]] * fillers
-        for message in messages:
+        return messages
+
+    def send_encoded(self, frames: Frames, messages: list[Message]) -> None:
+        for message in self._table_due(frames) + messages:
             trusted = self._breaks == self._client.breaks and self._client.checked_lately
             if not (trusted and self._offer(message)):
                 self._deliver(message)

@@ -54,14 +54,15 @@ def _check_path(endpoint: str) -> None:
         )
 
 
-def take(socket: Socket) -> list[bytes] | None:
-    """The next message, if there is one."""
+def take(socket: Socket, *, wait: bool = False) -> list[bytes] | None:
+    """The next message, if there is one; or with `wait`, if one comes within RCVTIMEO."""
     try:
-        parts = [socket.recv(_NOW)]
+        part = socket.recv(0 if wait else _NOW, False)
     except zmq.Again:
         return None
-    while socket.get(zmq.RCVMORE):
-        parts.append(socket.recv(_NOW))
+    parts = [part.bytes]
+    while part.more:  # asking the socket would take as long as receiving does
+        parts.append((part := socket.recv(_NOW, False)).bytes)
     return parts
 
 

@@ -48,6 +48,7 @@ class Subscriber:
         self._muted: set[str] = set()  # streams whose audio is wanted, and off
         self._seq: dict[str, int] = {}
         self._warn = Warner()
+        self._patience = -1  # milliseconds for which a lone socket waits
         options = KEEPALIVE | {zmq.RCVHWM: BACKLOG}
         self._clients: list[Client] = []
         with ExitStack() as stack:
@@ -68,8 +69,11 @@ class Subscriber:
     def receive(self, timeout: float | None = None) -> Report | None:
         """The next report, or None after `timeout` seconds."""
         for milliseconds in _slices(timeout):
-            zmq.zmq_poll(self._watched, milliseconds)
-            if report := self._next():
+            if len(self._clients) > 1:
+                zmq.zmq_poll(self._watched, milliseconds)
+            elif milliseconds != self._patience:  # one socket waits at half the cost of a poll
+                self._patience = self._clients[0].socket.rcvtimeo = milliseconds
+            if report := self._next(wait=len(self._clients) == 1):
                 return report
         return self._next()
 
@@ -97,12 +101,13 @@ class Subscriber:
                 poller.register(socket, event)
             await poller.poll(milliseconds)
 
-    def _next(self) -> Report | None:
+    def _next(self, *, wait: bool = False) -> Report | None:
         self._clients.append(self._clients.pop(0))  # each is first in turn
         for client in self._clients:
             if not (client.connected and client.checked_lately):
                 client.check()
-            while (parts := take(client.socket)) is not None:
+            while (parts := take(client.socket, wait=wait)) is not None:
+                wait = False
                 try:
                     report = decode_report(parts)
                 except WireError as error:

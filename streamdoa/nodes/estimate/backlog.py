@@ -91,7 +91,7 @@ class Backlog:
         self._transit, self._from_start = Transit(), packet.frames.sample == 0
 
     def add(self, packet: Packet, now: float) -> None:
-        self.live, clock = packet.header.live, packet.header.clock
+        self.live, clock = packet.header.live, packet.clock
         born = now if clock is None else now - self._transit.delay(clock, now)
         seconds = seconds_of(packet.frames)
         self.next_due = born + seconds if self.live else math.inf

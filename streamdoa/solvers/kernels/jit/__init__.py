@@ -2,8 +2,8 @@
 
 Importing numba and loading its own cache take most of a second and 90 MB. So `compiler` hands over
 plain machine code, which `cache` keeps under the `fingerprint` of all that went into it, and which
-`loader` runs with no more of numba than its C runtime. Where the loader cannot be sure of that code,
-as on macOS, numba loads it instead.
+`loader` runs with no more of numba than its C runtime. Where the loader cannot be sure of that
+code, as on macOS, numba loads it instead.
 """
 
 import os
