@@ -45,7 +45,8 @@ def meeting(tmp_path_factory):
 
 
 def test_every_public_name_is_listed_and_every_example_is_run():
-    assert sorted(re.findall(r"^\| `(\w+)[`(]", PAGE, re.MULTILINE)) == sorted(streamdoa.__all__)
+    listed = re.findall(r"^\| `(\w+)[`(]", PAGE.partition("## Names")[2], re.MULTILINE)
+    assert sorted(listed) == sorted(streamdoa.__all__)
     assert EXAMPLES.keys() == ALONE.keys() | SUBSCRIBING.keys() | {FUSING}
     assert PAGE.count("```python") == len(EXAMPLES)
 

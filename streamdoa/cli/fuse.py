@@ -4,7 +4,7 @@ from streamdoa.cli.options import command
 from streamdoa.settings.fuse import FuseSettings
 
 
-@command(FuseSettings, arguments=("site", "inputs"))
+@command(FuseSettings, arguments=("site", "inputs"), common=("format", "plot", "publish", "events"))
 def fuse(settings: FuseSettings) -> None:
     """Find where sources are, from the bearings of several arrays."""
     from streamdoa.nodes.signals import stop_on_signals

@@ -5,7 +5,7 @@ import itertools
 import math
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from streamdoa.fusion.pairing.events import Events, Sound
 from streamdoa.fusion.pairing.history import Heard, History, Key
 from streamdoa.fusion.pairing.search import pair
 from streamdoa.fusion.places import Surveyor
+from streamdoa.fusion.screening import fault_of
 from streamdoa.fusion.site.file import Site, load_site
 from streamdoa.fusion.sources import Sources
 from streamdoa.fusion.timing.clocks import own_time
@@ -86,9 +87,7 @@ class Fuser:
     def merge(self, *recordings: Iterable[Report]) -> Iterator[Report]:
         """Push whole recordings, one for each array, in the order of their stamps; then finish."""
         peeked = [itertools.tee(recording) for recording in recordings]
-        firsts = [
-            next((r for r in ahead if isinstance(r, Tracks | Event)), None) for ahead, _ in peeked
-        ]
+        firsts = [next(filter(_is_timed, ahead), None) for ahead, _ in peeked]
         starts = [r.utc - own_time(r) for r in firsts if r and r.utc is not None]
         self._timeline.origins.recorded = origin = min(starts, default=None)
         stamped = [_stamped(reports, origin) for _, reports in peeked]
@@ -198,11 +197,15 @@ class Fuser:
         )
 
 
+def _is_timed(report: Report) -> TypeGuard[Tracks | Event]:
+    return isinstance(report, Tracks | Event) and not fault_of(report)
+
+
 def _stamped(reports: Iterable[Report], origin: float | None) -> Iterator[tuple[float, Report]]:
     """Each report with the site's time at which it was sent."""
     time = -math.inf
     for report in reports:
-        if isinstance(report, Tracks | Event):
+        if _is_timed(report):
             time = own_time(report) if report.utc is None or origin is None else report.utc - origin
             time += report.end - report.start if isinstance(report, Event) else 0
         yield time, report

@@ -5,6 +5,7 @@ span: one number for a line, two for the others. In those terms a line's cone, a
 mirror image and a plain ray are all the same kind of measurement.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -138,9 +139,9 @@ def bearings_of(heard: Sequence[tuple[Mount, Facing, Track | Event]], *, level: 
 
 def _stated(mount: Mount, source: Track | Event, level: bool) -> tuple[float, ...]:
     sigma_up = getattr(source, "sigma_elevation", None)
-    up = np.nan if level or source.elevation is None else source.elevation
+    up = math.nan if level or source.elevation is None else source.elevation
     # Errors are even across a flat array's disc, which near its edge spans many degrees.
-    usual_sigma_up = source.sigma / max(abs(np.sin(np.radians(up))), 0.2) if not sigma_up else 0
+    usual_sigma_up = 0 if sigma_up else source.sigma / max(abs(math.sin(math.radians(up))), 0.2)
     confidence = UNKNOWN_CONFIDENCE if source.confidence is None else source.confidence
     return (
         source.azimuth + mount.turn,

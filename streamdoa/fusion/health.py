@@ -88,7 +88,9 @@ class Health:
         timeline, troubles = self._timeline, {}
         for array, feed in enumerate(timeline.feeds):
             name = feed.mount.name
-            if feed.newest is None and (ending or timeline.overdue):
+            if feed.fault:
+                troubles[name, "fault"] = f"a report of {name!r} was not used: {feed.fault}"
+            elif feed.newest is None and (ending or timeline.overdue):
                 troubles[name, "absent"] = absence(name, timeline.strangers)
             elif feed.recorded and feed.by_arrival and feed.newest and feed.newest.utc is None:
                 troubles[name, "late"] = (

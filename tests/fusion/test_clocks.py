@@ -1,6 +1,7 @@
 """Streams whose clocks differ. The source moves, so a wrong alignment gives a wrong place."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -117,3 +118,15 @@ def test_recordings_pushed_one_after_the_other_are_warned_of():
     fuser = Fuser(site_of(arrays), types=TYPES)
     reports = [made for a in arrays for r in a.hear([WALKER], 7) for made in fuser.push(r)]
     assert any("in the order of time" in warning for warning in warnings(reports + fuser.finish()))
+
+
+@pytest.mark.parametrize("wrong", [{"utc": NOON * 1e9}, {"time": -1e300}, {"utc": math.nan}])
+def test_a_stamp_that_is_not_in_seconds_costs_only_its_own_report(wrong):
+    arrays = pair({"origin": NOON}, {"origin": NOON})
+    heard = [array.hear([WALKER], 1) for array in arrays]
+    heard[0][1] = replace(heard[0][1], **wrong)
+    reports = list(Fuser(site_of(arrays), types=TYPES).merge(*heard))
+    assert sum(len(report.sources) for report in updates(reports)) == 14
+    assert warnings(reports) == [
+        "a report of 'porch' was not used: its time or utc is not in seconds"
+    ]

@@ -46,6 +46,7 @@ class Feed:
         self.status: Status | None = None
         self.facing = Facing()
         self.ended = False
+        self.fault: str | None = None  # of the last report that could not be used
         self.late = 0  # reports that came after their update
         self.missed = 0.0  # seconds of the site's updates in a row that it had no part in
         self.arrived: float | None = None  # when its last tracks did

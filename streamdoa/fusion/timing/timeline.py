@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from streamdoa.fusion.screening import fault_of
 from streamdoa.fusion.site.file import Site
 from streamdoa.fusion.timing.clocks import PATIENCE, REPLAY_DOUBT, USUAL_STEP, Feed, Origins
 from streamdoa.limits import MAX_STREAMS
@@ -32,13 +33,16 @@ class Timeline:
         self._newest = -math.inf  # the latest stamp
 
     def take(self, report: Report) -> int | None:
-        """The index of the array whose report this is."""
+        """The index of the array whose report this is, unless it is of no use."""
         if (array := self._by_name.get(report.stream)) is None:
             if isinstance(report, Tracks) and len(self.strangers) < MAX_STREAMS:
                 self.strangers.add(report.stream)
                 self._began = min(self._began, self.now or math.inf)
             return None
         feed = self.feeds[array]
+        if fault := fault_of(report):
+            feed.fault = fault
+            return None
         feed.take(report, self.now)
         if feed.newest is report:
             feed.late += isinstance(report, Tracks) and feed.recorded and self._is_past(feed)
