@@ -185,7 +185,10 @@ def fit(bearings: Bearings, sigma: Floats, start: Floats, iterations: int) -> Fi
         miss, gradient = misses(bearings, points)
         root_weight = np.sqrt(HUBER / np.maximum(np.abs(miss) / sigma, HUBER)) / sigma
         rows = (gradient * root_weight[..., None]).reshape(count, -1, 3)
-        covariance = np.linalg.inv(rows.mT @ rows + prior[:, None] * np.eye(3))
+        information = rows.mT @ rows
+        # On top of an array, rounding alone could make it singular.
+        rounding = 1e-12 * information.max(axis=(1, 2))[:, None]
+        covariance = np.linalg.inv(information + (prior + rounding)[:, None] * np.eye(3))
         slope = (rows.mT @ (miss * root_weight).reshape(count, -1, 1))[..., 0]
         slope[:, 2] += prior[:, 2] * (points[:, 2] - height)
         step = (covariance @ slope[..., None])[..., 0]

@@ -90,7 +90,7 @@ class Health:
             name = feed.mount.name
             if feed.fault:
                 troubles[name, "fault"] = f"a report of {name!r} was not used: {feed.fault}"
-            elif feed.newest is None and (ending or timeline.overdue):
+            elif feed.newest is None and (timeline.overdue or (ending and timeline.has_heard)):
                 troubles[name, "absent"] = absence(name, timeline.strangers)
             elif feed.recorded and feed.by_arrival and feed.newest and feed.newest.utc is None:
                 troubles[name, "late"] = (

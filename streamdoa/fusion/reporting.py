@@ -16,7 +16,8 @@ def position(
     id: int, place: Place, heard: Heard, delay: float, projection: Projection | None
 ) -> Position:
     """`heard` is all that the members of `place` count."""
-    members = dict(sorted((heard[k][0].mount.name, heard[k][1]) for k in place.group.members))
+    own = sorted((heard[k] for k in place.group.members), key=lambda each: each[0].number)
+    members = {feed.mount.name: source for feed, source in own}
     events = {name: source for name, source in members.items() if isinstance(source, Event)}
     tracks = {name: events[name].track if events else s.id for name, s in members.items()}
     kinds = Counter(source.kind for source in members.values() if source.kind)

@@ -26,6 +26,7 @@ def fault_of(report: Report) -> str | None:
     for source in sources:
         if not math.isfinite(source.azimuth + source.sigma + (source.elevation or 0)):
             return "an angle is not a number"
-        if not abs(source.power_db) < MOST_DECIBELS:
-            return "its power_db is not in decibels"
+        levels = source.power_db, *getattr(source, "signature", ())
+        if not (-MOST_DECIBELS < min(levels) and max(levels) < MOST_DECIBELS):
+            return "a level is not in decibels"
     return None

@@ -113,6 +113,11 @@ def test_a_live_name_that_matches_no_stream_is_named():
     assert warnings(reports) == ["no stream is called 'Porch': did you mean 'porch'?"]
 
 
+def test_a_fuser_that_heard_nothing_blames_no_name():
+    fuser = Fuser(site_of(pair({}, {})), types=TYPES)
+    assert not warnings(fuser.wait(NOON) + fuser.wait(NOON + 60) + fuser.finish())
+
+
 def test_recordings_pushed_one_after_the_other_are_warned_of():
     arrays = pair({}, {})
     fuser = Fuser(site_of(arrays), types=TYPES)

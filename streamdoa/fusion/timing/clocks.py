@@ -38,8 +38,8 @@ class Origins:
 class Feed:
     """One array's stream."""
 
-    def __init__(self, mount: Mount, origins: Origins) -> None:
-        self.mount, self._origins = mount, origins
+    def __init__(self, number: int, mount: Mount, origins: Origins) -> None:
+        self.number, self.mount, self._origins = number, mount, origins
         self.queue: deque[tuple[int, Tracks]] = deque(maxlen=MAX_QUEUE)  # each with its run
         self.current: tuple[int, Tracks] | None = None  # the last that left the queue
         self.newest: Tracks | Event | None = None

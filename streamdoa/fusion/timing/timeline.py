@@ -19,7 +19,7 @@ class Timeline:
     def __init__(self, site: Site) -> None:
         self._site = site
         self.origins = Origins()
-        self.feeds = [Feed(mount, self.origins) for mount in site.mounts]
+        self.feeds = [Feed(k, mount, self.origins) for k, mount in enumerate(site.mounts)]
         self._by_name = {mount.name: array for array, mount in enumerate(site.mounts)}
         self.strangers: set[str] = set()  # streams that are not on the site
         self.time = -math.inf  # of the last update
@@ -82,6 +82,11 @@ class Timeline:
         if all(feed.recorded and not feed.by_arrival for feed in stamped):
             return self.origins.recorded
         return self.origins.arrived
+
+    @property
+    def has_heard(self) -> bool:
+        """Whether any stream has reported, on the site or not."""
+        return self.started or bool(self.strangers)
 
     @property
     def overdue(self) -> bool:
