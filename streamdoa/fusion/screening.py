@@ -27,6 +27,6 @@ def fault_of(report: Report) -> str | None:
         if not math.isfinite(source.azimuth + source.sigma + (source.elevation or 0)):
             return "an angle is not a number"
         levels = source.power_db, *getattr(source, "signature", ())
-        if not (-MOST_DECIBELS < min(levels) and max(levels) < MOST_DECIBELS):
+        if not (min(levels) > -MOST_DECIBELS and max(levels) < MOST_DECIBELS):
             return "a level is not in decibels"
     return None
