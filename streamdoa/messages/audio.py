@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 FIXED_BEAM = 0  # the `track` of the beam that `toward` fixes; real tracks count from 1
 BEAM_DEGREES = 15.0  # a track this near to `toward` is the one that was meant
+LEAD = 0.25  # seconds of a clip before its event: a consonant is often too weak to start one
+TAIL = 0.15  # seconds after it. An event is reported a window late, so they have come by then
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -23,16 +25,18 @@ class Audio(Report):
     """The next samples of one track, with the other sources and the noise taken out.
 
     A track's first report reaches back to before the track began. After that each starts where
-    the last one ended, unless the input had a gap.
+    the last one ended, unless the input had a gap. What an event's track lacks of it, or
+    all of an event that has no track, comes just before the event's own report.
     """
 
     type: ClassVar[str] = "audio"
-    track: int
+    track: int | None
     time: float  # of the first sample, in seconds from the start of the stream
     utc: float | None
     rate: float  # samples a second
     pcm: bytes  # mono float32, little-endian; full scale is 1
     azimuth: float | None = None  # degrees: where the beam points
+    event: int | None = None  # the id of the event that it is for, if it is for no track
 
     @property
     def samples(self) -> NDArray[np.float32]:

@@ -10,7 +10,7 @@ from streamdoa.settings.base import Settings, setting
 def angles_of(toward: str) -> tuple[float, float]:
     """The azimuth and elevation in "AZ" or "AZ,EL"."""
     try:
-        azimuth, elevation = map(float, toward.split(",") if "," in toward else (toward, 0))
+        azimuth, elevation = map(float, (toward if "," in toward else f"{toward},0").split(","))
     except ValueError:
         raise ValueError("give degrees as AZ or AZ,EL, such as 90 or 90,20") from None
     if not (abs(azimuth) <= 360 and abs(elevation) <= 90):

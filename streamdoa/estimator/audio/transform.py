@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from streamdoa.estimator.audio.hermitian import BAND, F32
-from streamdoa.estimator.audio.kernels import C64
+from streamdoa.estimator.audio.kernels import C64, F32
+from streamdoa.solvers.kernels.simd import WIDTH
 
 
 class Transform:
@@ -13,7 +13,7 @@ class Transform:
         self.hop = hop
         self._window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)).astype(np.float32)
         # The bin at half the rate is left out, as converters leave it empty.
-        self.frequencies = np.arange(-(-hop // BAND) * BAND).clip(max=hop) * rate / (2 * hop)
+        self.frequencies = np.arange(-(-hop // WIDTH) * WIDTH).clip(max=hop) * rate / (2 * hop)
 
     def analyse(self, samples: F32) -> C64:
         """(T, N, F): the frames of `samples` (N, T + 1 hops)."""
@@ -24,10 +24,14 @@ class Transform:
         frames[..., : self.hop] = np.fft.rfft(windows, norm="ortho")[..., : self.hop]
         return frames
 
-    def synthesise(self, frames: C64, tail: F32) -> tuple[F32, F32]:
-        """The T hops that `frames` (T, F) complete after the last call's `tail`, and a new tail."""
-        windows = np.fft.irfft(frames[:, : self.hop], 2 * self.hop, norm="ortho") * self._window
-        heads, tails = windows[:, : self.hop], windows[:, self.hop :]
-        heads[0] += tail
-        heads[1:] += tails[:-1]
-        return heads.ravel(), tails[-1]
+    def synthesise(self, frames: C64, tail: F32 | None) -> tuple[F32, F32]:
+        """The T hops that `frames` (T, F) complete after the last call's `tail`, and a new tail.
+
+        With no tail, the first hop is not complete, and is left out.
+        """
+        windows = np.fft.irfft(frames[:, : self.hop], 2 * self.hop, norm="ortho")
+        halves = np.multiply(windows, self._window, dtype=np.float32).reshape(-1, 2, self.hop)
+        halves[1:, 0] += halves[:-1, 1]
+        if tail is not None:
+            halves[0, 0] += tail
+        return halves[tail is None :, 0].ravel(), halves[-1, 1]

@@ -26,7 +26,7 @@ def typical(powers: F32) -> F32:
     """The mean of `powers` (N, F) over the sensors, without any that drown the rest."""
     totals = powers.sum(axis=1)
     sound = totals <= BROKEN * np.sort(totals)[len(totals) // 2]
-    return np.asarray(sound @ powers / np.float32(max(np.count_nonzero(sound), 1)))
+    return np.asarray(sound @ powers / np.float32(np.count_nonzero(sound) or 1))
 
 
 def blur(row: F32) -> F32:

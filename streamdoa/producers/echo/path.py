@@ -141,7 +141,7 @@ class EchoPath:
             unit(self._filters[:, partition, references].swapaxes(0, 1))
             for partition in (first, (first + LATE) % PARTITIONS)
         )
-        return direct, by_band(power(np.vecdot(direct, late, axis=1)))
+        return direct, by_band(power(np.vecdot(direct.mT, late.mT)))
 
 
 def _differences(samples: F32) -> F32:

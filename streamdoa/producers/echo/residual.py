@@ -33,7 +33,7 @@ class Residual:
         """
         most = MARGIN * self._expected(level, floor, echo, talking)
         loud = level > most + MARGIN * floor
-        match = power(np.vecdot(echo.direct, unit(cells), axis=-2)) - echo.chance
+        match = power(np.vecdot(echo.direct.mT, unit(cells).mT)) - echo.chance
         if np.any(match @ loud > HOME * (1 - echo.chance) @ loud):  # more came than was expected
             leaks = np.any(match > HOME_CELL * (1 - echo.chance), axis=0) | (not talking)
             possible = echo.echo + echo.distortion + self._powers[2]

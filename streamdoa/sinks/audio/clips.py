@@ -7,13 +7,11 @@ from dataclasses import dataclass
 
 from streamdoa.limits import MAX_WINDOW
 from streamdoa.messages import Audio, End, Event, Report, Status, Tracks
-from streamdoa.messages.audio import within_beam
+from streamdoa.messages.audio import LEAD, TAIL, within_beam
 from streamdoa.messages.events import MAX_EVENT_FRAMES
 from streamdoa.sinks.audio.tape import Samples, cut, end_of, fade_length
 from streamdoa.sinks.pulse import Pulse, find_or_add
 
-LEAD = 0.25  # seconds before an event: a consonant is often too weak to start it
-TAIL = 0.15  # seconds after it. An event is reported a window late, so they have come by then
 LONG = 10.0  # seconds: a longer event may be a piece that the next continues, and gets no tail
 MOST_UPDATES = MAX_EVENT_FRAMES + MAX_WINDOW  # from an event's start to its report
 MOST_SAMPLES = 1 << 28  # in a clip: a gibibyte
@@ -79,15 +77,16 @@ class _Stream:
         return []
 
     def _cut(self, event: Event, rate: float) -> Clip:
-        """A sound's track may begin late or change its id, so its neighbours fill in for it."""
         kept = [audio for update in self._updates for audio in update]
-        near = [a for a in kept if a.track != event.track and within_beam(a.azimuth, event.azimuth)]
-        reports = near + [audio for audio in kept if audio.track == event.track]
+        own = [a for a in kept if a.event == event.id]
+        if event.track is not None:  # a long sound may have been under another id at first
+            near = [a for a in kept if a.track and within_beam(a.azimuth, event.azimuth)]
+            own = near + own + [audio for audio in kept if audio.track == event.track]
         onset, end = round(event.start * rate), math.ceil(round(event.end * rate, 1))
         taken = [stop for azimuth, stop in self._recent if within_beam(azimuth, event.azimuth)]
         start = max(onset - round(LEAD * rate), min(max(taken, default=0), onset), 0)
         tail = 0 if event.end - event.start > LONG else round(TAIL * rate)
-        stop = max(min(end + tail, max(map(end_of, reports), default=0)), end, start + 1)
+        stop = max(min(end + tail, max(map(end_of, own), default=0)), end, start + 1)
         stop = min(stop, start + MOST_SAMPLES)
         self._recent.append((event.azimuth, stop))
-        return Clip(event, start / rate, rate, cut(reports, start, stop, fade_length(rate)))
+        return Clip(event, start / rate, rate, cut(own, start, stop, fade_length(rate)))

@@ -66,16 +66,25 @@ class ClipFolder:
 
 
 def _create(stem: Path, data: bytes) -> Path:
-    """A new file, with a number after `stem` if that name is taken."""
+    """A new file, with a number after `stem` if that name is taken.
+
+    It gets its name only once it is whole. Till then its draft keeps other runs off that name.
+    """
     names = (f"{stem}.wav" if number == 1 else f"{stem}-{number}.wav" for number in count(1))
     while True:
         path = Path(next(names))
+        draft = path.with_name(f".{path.name}.part")
         try:
-            with path.open("xb") as file:
-                file.write(data)
+            file = draft.open("xb")
         except FileExistsError:
             continue
-        except OSError:
-            path.unlink(missing_ok=True)
-            raise
-        return path
+        try:
+            with file:
+                if os.path.lexists(path):
+                    raise FileExistsError
+                file.write(data)
+            return draft.rename(path)
+        except OSError as error:
+            draft.unlink(missing_ok=True)
+            if not isinstance(error, FileExistsError):
+                raise

@@ -91,7 +91,7 @@ class _Run:
             yield from self._play(round((time - min(time - last, last - before) / 2) * self._rate))
 
     def hear(self, audio: Audio) -> Iterator[bytes]:
-        if audio.rate != self._rate:
+        if audio.track is None or audio.rate != self._rate:
             return
         self._tapes.setdefault(audio.track, []).append(audio)
         tapes = [self._tapes.get(track) for track in self._chosen if track is not None]
