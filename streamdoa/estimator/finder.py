@@ -26,15 +26,23 @@ class Detection:
     strength: float
     width: float  # of the beam at the source's frequencies, like `Directions.beam_width`
     sounding: bool = True  # False if the evidence all lies in older frames
+    key: int = 0  # the same for as long as the finder takes it for the same source
+    bias: float = 0.0  # the variance of an error that no averaging removes, as from a room's walls
+    beyond: tuple[float, ...] = ()  # a response's further coordinates, such as curvature
+    beyond_variance: float = 0.0  # of the last of those
+    spectrum: Floats | None = None  # (F,): its own power in each bin, in the newest frames
+    share: float = 1.0  # its evidence, over that of the strongest source of late
+    # The share of its evidence that lies in sound that is new against the background, if known.
+    novelty: float | None = None
 
 
 @dataclass(slots=True)
 class Forecast:
     """What the tracker expects of the next update. A finder may aim its warm start by it."""
 
-    #: For the directions of the last update's detections, how far their sources will have moved.
-    shifts: Mapping[Direction, Floats] = field(default_factory=dict)
-    crossing: bool = False  # whether two sources are passing each other
+    #: By `Detection.key`, where each source that moves is expected.
+    moving: dict[int, Direction] = field(default_factory=dict)
+    crossing: set[int] = field(default_factory=set)  # those that pass too close to be measured
 
 
 class Finder(Protocol):
@@ -54,6 +62,10 @@ class Finder(Protocol):
     @property
     def noise(self) -> Floats:
         """(N,): each sensor's noise power in the newest frames, summed over the bins."""
+
+    @property
+    def warning(self) -> str | None:
+        """What it has had to leave out, if anything."""
 
     def levels(self) -> NDArray[np.float32]:
         """(T, N, F): the level round each of the newest cells, as `Update.noise` gives it."""

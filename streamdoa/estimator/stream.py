@@ -2,39 +2,34 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable
-from dataclasses import replace
+from collections.abc import Collection
 from functools import cached_property
-from importlib import import_module
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.arrays.responses import Response, response_of
+from streamdoa.estimator.describe.describer import Describer
+from streamdoa.estimator.describe.profile import AzimuthProfile
 from streamdoa.estimator.finder import Detection, Finder
 from streamdoa.estimator.health.sensors import SensorHealth
-from streamdoa.estimator.reporting import AzimuthProfile, describe, in_sector
+from streamdoa.estimator.stages import Stages
 from streamdoa.estimator.tracking.tracker import Tracker
-from streamdoa.estimator.update import Source, Stage, Update
+from streamdoa.estimator.update import Update
 from streamdoa.messages import (
     End,
-    Event,
     Frames,
     Layout,
     Point,
     Report,
     Spectrum,
     Status,
-    Track,
     Tracks,
 )
 from streamdoa.settings.estimator import EstimatorSettings, Method
 
 WIDE_BINS = 8  # sbl-wide learns a sensor's noise from its bins, and needs at least this many
-OVERHEAD = math.radians(4)  # from a flat array's normal
 STATUS_SECONDS = 1.0
-# What makes each type of report that is worked out, and loaded, only for those who want it.
-STAGES = {"audio": ("audio", "Separator"), "event": ("events", "EventFinder")}
 MAX_WARNINGS = 8  # in one status; its counts stay exact
 
 
@@ -60,12 +55,13 @@ class StreamEstimator:
         self.types = types
         self._group = layout.frames_per_update
         self._tracker = Tracker(layout, settings)
+        self._describer = Describer(self._response)
         self._health = SensorHealth(layout, self._response)
+        self._stages = Stages(stream, layout, self._response, settings)
         self._pending: NDArray[np.complex64] | None = None  # too few frames for an update
         self._next: int | None = None  # the `sample` that should come next
         self._updated: int | None = None  # the `sample` that followed the last update
         self._origin: float | None = None  # Unix time of sample 0
-        self._stages: dict[str, Stage] = {}
         self._samples: list[tuple[NDArray[np.float32], int]] = []
         self._time = 0.0
         self._status_due = STATUS_SECONDS
@@ -79,6 +75,7 @@ class StreamEstimator:
         for warning in frames.warnings:
             self._warn(warning)
         self._counts["frames"] += len(bins)
+        self._health.absent = frames.absent
         if frames.samples is not None and len(bins):
             end = frames.next_sample - self._layout.hop + self._layout.frame_length
             self._samples.append((frames.samples, end))
@@ -110,6 +107,7 @@ class StreamEstimator:
             rate=self._layout.rate,
             speed=self._layout.speed,
             band=(self._layout.frequencies[0], self._layout.frequencies[-1]),
+            signature_hz=self._describer.signature_hz,
             positions=_turned(self._layout.positions, self._layout.rotation),
             channels=self._layout.channels,
             noise_db=self._health.noise_db,
@@ -129,8 +127,7 @@ class StreamEstimator:
         if self._pending is not None and self._next is not None:
             reports += self._update(self._pending, self._next, hurry=False)
             self._pending = None
-        for stage in self._stages.values():
-            reports += self._admitted(stage.finish())
+        reports += self._stages.finish()
         status = self.status()
         end = End(
             stream=self._stream,
@@ -177,9 +174,9 @@ class StreamEstimator:
         bins = self._health.mended(bins)
         detections = self._finder.update(bins, self._tracker.forecast(elapsed), hurry=hurry)
         targets = self._tracker.update(self._wanted(detections), elapsed)
-        self._health.observe(bins, self._finder, (np.array(t.motion.direction()) for t in targets))
-        tracks = [describe(target, self._directions) for target in targets]
-        shown = tuple(track for track in tracks if self._shows(track))
+        sources = self._describer.describe(targets, self._finder)
+        self._health.observe(bins, self._finder, (source.point for source in sources))
+        shown = tuple(source.track for source in sources if self._settings.shows(source.track))
 
         reports: list[Report] = [Tracks(stream=stream, seq=seq, time=time, utc=utc, tracks=shown)]
         if "spectrum" in self.types:
@@ -195,55 +192,29 @@ class StreamEstimator:
                 )
             )
         samples, self._samples = tuple(self._samples), []
-        if stages := self._wanted_stages():
-            points = (np.array(target.motion.direction()) for target in targets)
+        if "audio" in self._stages.choose(self.types):  # its listeners need the rate at once
+            self._status_due = 0
+        if self._stages:
             update = Update(
                 sample=after - len(bins) * layout.hop,
                 origin=self._origin,
                 bins=bins,
                 signs=self._health.signs,
                 samples=samples,
-                sources=tuple(map(Source, tracks, points)),
+                sources=sources,
                 noise=self._finder.levels,
             )
-            reports += self._admitted(report for stage in stages for report in stage.push(update))
+            reports += self._stages.push(update)
         if time >= self._status_due:
             self._status_due = (time // STATUS_SECONDS + 1) * STATUS_SECONDS
             reports.append(self.status())
         return reports
 
-    def _wanted_stages(self) -> list[Stage]:
-        for kind, (package, name) in STAGES.items():
-            if kind not in self.types:
-                self._stages.pop(kind, None)
-            elif kind not in self._stages:
-                if kind == "audio":  # its listeners need the rate at once
-                    self._status_due = 0
-                make = getattr(import_module(f"streamdoa.estimator.{package}"), name)
-                self._stages[kind] = make(
-                    self._stream, self._layout, self._response, self._settings
-                )
-        return list(self._stages.values())
-
-    def _admitted(self, reports: Iterable[Report]) -> list[Report]:
-        return [r for r in reports if not isinstance(r, Event) or self._shows(r)]
-
-    def _shows(self, source: Track | Event) -> bool:
-        admitted = self._settings.admits(source.confidence, source.kind)
-        return admitted and not self._ignored(source.azimuth)
-
     def _wanted(self, detections: list[Detection]) -> list[Detection]:
-        if self._directions.dimensions == 2:
-            detections = [d for d in detections if not _overhead(d)]
-        if self._settings.ignore:
-            angles = self._directions.angles
-            detections = [d for d in detections if not self._ignored(angles(d.direction)[0])]
-        if (factor := self._settings.sensitivity) != 1:
-            detections = [replace(d, strength=d.strength * factor) for d in detections]
-        return detections
-
-    def _ignored(self, azimuth: float) -> bool:
-        return any(in_sector(azimuth, *sector) for sector in self._settings.ignore)
+        if not self._settings.ignore:
+            return detections
+        angles = self._directions.angles
+        return [d for d in detections if not self._settings.ignores(angles(d.direction)[0])]
 
     def _utc(self) -> float | None:
         return None if self._origin is None else round(self._origin + self._time, 6)
@@ -260,16 +231,10 @@ def _make_finder(
     if method == "sbl-wide":
         from streamdoa.estimator.wideband.finder import WidebandFinder
 
-        return WidebandFinder(layout, response.directions, settings)
+        return WidebandFinder(layout, response, settings)
     from streamdoa.estimator.narrowband.finder import NarrowbandFinder
 
     return NarrowbandFinder(layout, response, settings, method)
-
-
-def _overhead(detection: Detection) -> bool:
-    """To a flat array, electrical noise common to all channels is a source straight above it."""
-    unsure = min(math.sqrt(detection.variance), OVERHEAD)
-    return math.hypot(*detection.direction) < OVERHEAD + 2 * unsure
 
 
 def _turned(positions: tuple[Point, ...], degrees: float) -> tuple[Point, ...]:

@@ -5,7 +5,8 @@ from collections.abc import Collection
 import numpy as np
 
 from streamdoa.arrays.responses import response_of
-from streamdoa.estimator.stream import STAGES, WIDE_BINS, StreamEstimator
+from streamdoa.estimator.stages import STAGES
+from streamdoa.estimator.stream import WIDE_BINS, StreamEstimator
 from streamdoa.messages import Frames, Layout
 from streamdoa.settings.estimator import EstimatorSettings
 

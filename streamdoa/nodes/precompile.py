@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamdoa.arrays.load import load_array
-from streamdoa.estimator.stream import STAGES
+from streamdoa.estimator.stages import STAGES
 from streamdoa.estimator.warm_up import rehearse, warm_up
 from streamdoa.producers.source import Block
 from streamdoa.producers.stft import Framer

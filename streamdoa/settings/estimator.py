@@ -3,6 +3,7 @@
 from typing import Literal
 
 from streamdoa.limits import MAX_SOURCES, MAX_WINDOW
+from streamdoa.messages import Event, Track
 from streamdoa.settings.audio import BeamSettings
 from streamdoa.settings.base import Settings, setting
 from streamdoa.settings.methods import METHODS_HELP
@@ -50,3 +51,12 @@ class EstimatorSettings(FilterSettings, BeamSettings):
         ge=0,
         le=86400,
     )
+
+    def ignores(self, azimuth: float) -> bool:
+        return any(
+            end - start >= 360 or (azimuth - start) % 360 <= (end - start) % 360
+            for start, end in self.ignore
+        )
+
+    def shows(self, source: Track | Event) -> bool:
+        return self.admits(source.confidence, source.kind) and not self.ignores(source.azimuth)

@@ -148,7 +148,7 @@ class Separator:
     def _report(
         self, track: int | None, first: int, samples: F32, azimuth: float, event: int | None = None
     ) -> Audio:
-        time, origin = first / self._rate, self._update and self._update.origin
+        time, origin = first / self._rate, self._update.origin if self._update else None
         return Audio(
             stream=self._stream,
             track=track,

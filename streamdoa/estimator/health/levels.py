@@ -32,7 +32,7 @@ SOME_DIRECTIONS, SOME_BINS = 64, 8
 
 class Levels:
     def __init__(self, response: Response) -> None:
-        self._limits = np.array([[NOISY_DB], [SILENT_DB]]) + _by_nature(response)
+        self._limits = np.array([[NOISY_DB], [SILENT_DB]]) + by_nature(response)
         self._looks: deque[Floats] = deque(maxlen=SPANS[-1])
         self._bad = np.zeros(self._limits.shape, bool)
         self.alert = False  # whether a sensor is bad, or was near its limit at the last look
@@ -80,7 +80,7 @@ def _scatter(excess: Floats) -> float:
     return max(float(np.quantile(x, 1 / 3)) for x in (across, along) if x.size) / TERCILE
 
 
-def _by_nature(response: Response) -> Floats:
+def by_nature(response: Response) -> Floats:
     """(2, N): how many decibels louder and quieter than the typical one a sound sensor may be."""
     hertz = response.frequencies
     few = response.at(np.unique(np.linspace(hertz[0], hertz[-1], SOME_BINS)))

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats, dimensions_of
 from streamdoa.arrays.responses import Response
+from streamdoa.arrays.responses.too_close import TooClose
 from streamdoa.estimator.finder import Finder
 from streamdoa.estimator.health.copies import Copies
 from streamdoa.estimator.health.levels import Levels
@@ -40,7 +41,8 @@ class SensorHealth:
         self._updates = 0
         self._noise: Floats | None = None
         self._faults: dict[int, str] = {}  # by sensor, in a word
-        self._misfit_told = False
+        self._too_close = TooClose(response)
+        self._notes: dict[str, bool] = {}  # warnings that are given once, and whether they were
         #: The channels that the producer has no samples for just now, and has warned of.
         self.absent: tuple[int, ...] = ()
         self.noise_db: tuple[float, ...] = ()
@@ -58,6 +60,10 @@ class SensorHealth:
         self, bins: NDArray[np.complex64], finder: Finder, points: Iterable[Floats]
     ) -> None:
         """Note the mended `bins` that `finder` has just seen, with tracks at `points`."""
+        if near := self._too_close.observe(bins):
+            self._notes |= {near: False, MISFIT: True}  # no far source would fit it either
+        if finder.warning:
+            self._notes.setdefault(finder.warning, False)
         look, since = divmod(self._updates, self._look_every)
         self._updates += 1
         if since:
@@ -95,9 +101,10 @@ class SensorHealth:
             for n, fault in before.items()
             if fault == "inverted" and n not in self._polarity.inverted
         ]
-        if self._misfit.found and not self._misfit_told:
-            self._misfit_told = True
-            news.append(MISFIT)
+        if self._misfit.found:
+            self._notes.setdefault(MISFIT, False)
+        news += [note for note, told in self._notes.items() if not told]
+        self._notes = dict.fromkeys(self._notes, True)
         return news
 
     def _diagnose(self) -> dict[int, tuple[str, str]]:

@@ -44,6 +44,7 @@ MOST_SOURCES = 6  # unless more are asked for
 # A source 20 dB under the others is lost among their echoes, their movement and sensor gains.
 LEAST_SHARE = 0.01
 ROUNDING = 1e-12  # the variance of a direction in float32
+OVERHEAD = math.radians(4)  # from a flat array's normal
 RECENT = 4  # snapshots, at least, by which a source is judged to be sounding now
 SOUNDING = 0.1  # of its mean power over the window
 
@@ -63,6 +64,7 @@ class NarrowbandFinder:
         self._window = Window(layout, settings.window)
         self.noise: Floats = np.zeros(sensors)
         self.off_grid: dict[Detection, float] = {}
+        self.warning: str | None = None
         self._last: Estimate | None = None
         self._levels = np.ones((1, 1, 1))  # the power of each bin that `_last` takes as 1
         self._use_sensors(np.arange(sensors))
@@ -103,7 +105,8 @@ class NarrowbandFinder:
 
         left = power(Y - fit.steering @ fit.amplitudes)[..., -fresh:] * levels
         self.noise[live] = left.mean(axis=2).sum(axis=0)
-        return [self._describe(fit, k, strength, fresh) for k, strength in enumerate(strengths)]
+        found = (self._describe(fit, k, strength, fresh) for k, strength in enumerate(strengths))
+        return [detection for detection in found if not _overhead(detection)]
 
     def _forget(self) -> None:
         self._last = None
@@ -164,15 +167,30 @@ class NarrowbandFinder:
         stretch = fit.points[k] @ fit.points[k] * detuning
         frequency = math.sqrt(by_bin @ self._response.frequencies**2)
         scatter = np.trace(fit.covariance[k]) * self._window.redundancy
+        point, dimensions = fit.points[k].tolist(), self._response.directions.dimensions
+        newest = power(fit.amplitudes[:, k, -fresh:]).mean(axis=1)
+        mean = power(fit.amplitudes[:, k]).mean(axis=1) + np.finfo(np.float32).tiny
+        spectrum = fit.powers[:, k] * self._levels.ravel()
         return Detection(
-            direction=tuple(fit.points[k].tolist()),
+            direction=tuple(point[:dimensions]),
             variance=float(scatter + stretch) / self._freedom + ROUNDING,
             age=float(information.sum(axis=0)[::-1] @ np.arange(len(energy))),
-            power=float(fit.powers[:, k] @ self._levels.ravel()),
-            strength=strength,
+            power=float(spectrum.sum()),
+            strength=strength * self._settings.sensitivity,
             width=min(float(self._response.beam_width(frequency).mean()), WIDEST_BEAM),
             sounding=bool(energy[-max(fresh, RECENT) :].mean() > SOUNDING * energy.mean()),
+            beyond=tuple(point[dimensions:]),
+            beyond_variance=float(fit.covariance[k][-1, -1]) * self._window.redundancy,
+            spectrum=spectrum * newest / mean,
         )
+
+
+def _overhead(detection: Detection) -> bool:
+    """To a flat array, electrical noise common to all channels is a source straight above it."""
+    unsure = min(math.sqrt(detection.variance), OVERHEAD)
+    return (
+        len(detection.direction) == 2 and math.hypot(*detection.direction) < OVERHEAD + 2 * unsure
+    )
 
 
 def _affordable_grid(response: Response, window: int) -> Grid:

@@ -123,8 +123,9 @@ class Motion:
         still, moving = self._still, self._moving
         return (_plus(moving.u, -age, moving.v) if self.moving else still.u)[: still.axes]
 
-    def advance(self, dt: float) -> None:
+    def advance(self, dt: float, braking: float) -> None:
         still, moving = self._still, self._moving
+        moving.v = _plus(ZERO, math.exp(-braking * dt), moving.v)
         starts = -math.expm1(-STARTS * dt) * still.chance
         stops = -math.expm1(-STOPS * dt) * moving.chance
         self._still = still.blended(moving, still.chance - starts, stops)

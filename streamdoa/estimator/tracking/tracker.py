@@ -1,10 +1,8 @@
 """Detections in, sources with stable ids out."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, count
-
-import numpy as np
 
 from streamdoa.estimator.finder import Detection, Forecast
 from streamdoa.estimator.tracking.motion import Motion
@@ -14,7 +12,9 @@ from streamdoa.settings.estimator import EstimatorSettings
 # The unit of time: the default window for audio, which suits talkers and robots. Where frames
 # are slow, as in infrasound, it is half the window, and everything below slows down with it.
 UNIT_SECONDS = 0.512
-COAST = 2.45  # units, 1.25 s for audio: outlasts a pause in speech, and is gone within 1.5 s
+# A track outlasts a pause in speech, and is gone within 1.5 s. The time counts from the middle of
+# its last evidence, so it must be most of a window too.
+COAST_SECONDS, COAST_WINDOWS = 1.25, 0.75
 
 KEEP_STRENGTH = 0.4  # enough for a known source, as it is sought in one direction and not in all
 # A source earns time to coast as it is heard, so that a false one is soon gone.
@@ -23,6 +23,7 @@ CREDIT_RATE, FULL_STRENGTH = 0.5, 4.0  # it earns rate · min(strength, full)² 
 ESTABLISHED = 2.5  # units of credit
 YOUNG_STRENGTH = 0.7  # what keeps a source that is not yet established
 
+BRAKING = 2.0
 GATE_TRAVEL = 0.06  # how far a source gets before its movement is noticed
 GATE_WIDTHS = 0.6  # how far a room bends a detection, in beam widths
 GATE_ERRORS = 3.0  # standard errors
@@ -44,9 +45,10 @@ class Target:
     silent: float  # time since it was last known to sound
     credit: float = FIRST_CREDIT  # how long it may stay silent
     active: bool = True
+    fresh: bool = True  # whether `last` is from the newest update
 
     def hear(self, detection: Detection, age: float, dt: float) -> None:
-        self.last, self.active = detection, detection.sounding
+        self.last, self.active, self.fresh = detection, detection.sounding, True
         if self.credit > ESTABLISHED or detection.strength >= YOUNG_STRENGTH:
             self.silent = min(self.silent, age)
         if detection.strength >= 1:
@@ -59,6 +61,7 @@ class Tracker:
         self._frame = hop / max(UNIT_SECONDS, settings.window * hop / 2)  # in units
         self._half_frame = layout.frame_length / layout.hop / 2  # in frames
         self._window = settings.window * self._frame
+        self._coast = max(COAST_SECONDS / hop * self._frame, COAST_WINDOWS * self._window)
         self._overlap = max(settings.window / layout.frames_per_update, 1)
         self._most = settings.sources
         self._targets: list[Target] = []
@@ -67,31 +70,35 @@ class Tracker:
 
     def forecast(self, frames: float) -> Forecast:
         """What to expect `frames` after the last update."""
-        dt, shifts = frames * self._frame, {}
+        ahead, forecast = (frames / 2 - self._half_frame) * self._frame, Forecast()
         for target in self._targets:
-            if target.motion.moving:  # sources that cross may share a detection, at their middle
-                sharing = [t.motion.velocity for t in self._targets if t.last is target.last]
-                shifts[target.last.direction] = np.add.reduce(sharing) * (dt / len(sharing))
-        return Forecast(shifts, crossing=bool(self._crossing))
+            if target.motion.moving or target in self._crossing:
+                forecast.moving[target.last.key] = target.motion.direction(-ahead)
+        forecast.crossing.update(target.last.key for target in self._crossing)
+        return forecast
 
     def update(self, detections: list[Detection], frames: float) -> list[Target]:
         """The sources, oldest first, `frames` after the last update."""
         dt = frames * self._frame
-        self._targets = [target for target in self._targets if target.silent + dt < 2 * COAST]
+        self._targets = [target for target in self._targets if target.silent + dt < 2 * self._coast]
         for target in self._targets:
-            target.motion.advance(dt)
-            target.silent, target.active = target.silent + dt, False
+            target.motion.advance(dt, 0 if target.active or target in self._crossing else BRAKING)
+            target.silent, target.active, target.fresh = target.silent + dt, False, False
         heard = [detection for detection in detections if detection.strength >= KEEP_STRENGTH]
         self._crossing = self._find_crossing()
         matches, taken, twins = self._associate(heard)
         for target, detection in matches.items():
             age = self._age(detection)
+            if target in self._crossing:  # it keeps its own source, whichever is heard
+                detection = replace(detection, key=target.last.key)
             target.hear(detection, age, dt)
             if target not in self._crossing:
                 # A weak detection is often a room's tail, which is further off than it knows.
                 variance = detection.variance / min(detection.strength, 1) ** 2
                 target.motion.correct(detection.direction, variance, age)
-        alive = (target for target in self._targets if target.silent < min(target.credit, COAST))
+        alive = (
+            target for target in self._targets if target.silent < min(target.credit, self._coast)
+        )
         self._targets = [target for target in alive if target not in twins]
         self._targets += [self._start(d, dt) for d in heard if d.strength >= 1 and d not in taken]
         return self._shown()

@@ -1,167 +1,208 @@
-"""sbl-wide on a stream: a few sources off the grid, refitted to the window at each update."""
+"""sbl-wide on a stream: whiten, explain, search, move, test."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import replace
-from operator import sub, truediv
-from typing import NamedTuple
+from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdoa.arrays.directions import Directions, Floats
+from streamdoa.arrays.directions import Floats
+from streamdoa.arrays.responses import Response
 from streamdoa.estimator.finder import Detection, Forecast
-from streamdoa.estimator.wideband.echoes import could_be_echo
-from streamdoa.estimator.wideband.evidence import DIFFUSE, Judge
-from streamdoa.estimator.wideband.window import CellWindow
+from streamdoa.estimator.health.levels import by_nature
+from streamdoa.estimator.wideband import rules
+from streamdoa.estimator.wideband.candidate import Candidate, whole
+from streamdoa.estimator.wideband.fit import Fit
+from streamdoa.estimator.wideband.search import search_for
+from streamdoa.estimator.wideband.whitener import Whitener
 from streamdoa.messages import Layout
 from streamdoa.settings.estimator import EstimatorSettings
-from streamdoa.solvers.wide import cells, fit
-from streamdoa.solvers.wide.fastmath import F32, F64
-from streamdoa.solvers.wide.refine import TINY, refit
+from streamdoa.solvers.kernels.wide.records import F32, Totals
 
-USUAL_SOURCES = 6  # fitted at most, unless more are asked for: cost grows with their square
-KEPT_STRENGTH = 0.15  # a weaker source gives up its place
-NEW_SHARE, NEW_SNR = 0.02, 0.3  # where a new source starts
-STEADY = 0.5  # sources that share more of the cells than this never leave one to a newcomer
-RESEED = 0.01  # added to every share at each update, so that any can grow again at once
+USUAL_SOURCES = 7  # that are fitted at once, unless more are asked for
+# A direction is tried once it has these votes in either view, as log likelihood, and these shares
+# of what it would need beside the strongest source. Only a few cells vote.
+WORTH_A_TRY, TRIAL_SHARES = (2.0, 1.5), (0.2, 0.03)
+# In beam widths: a source's steering vectors are renewed once it has moved this far, and the
+# newest cells are explained again after this far. Each only if the move is this significant.
+SETTLED, REFIT = 0.01, 0.2
+SETTLED_CHI2, REFIT_CHI2, PRIOR_INFORMATION = 0.5, 10.0, 30.0
+REFITS = 2
+MERGE = 0.45  # beam widths within which two sources are one
+WIDEST_BEAM = 0.5  # radians: how far the tracker is ever told that a source may stray
+ROOM_SCATTER = 0.03  # of the beam width: how far echoes move the strongest source in a window
+ROOM_BIAS = 0.025  # radians: how far they keep it from its true direction
+ROUNDING = 4e-10  # the variance of a direction in float32
 
-ITERATIONS = 3  # at most; from a warm start, one is usual
-SETTLED = 0.03  # beam widths: a mean step below this ends the iterations
-CROSSING_EFFORT = 3  # times as many and as fine: steps fall short where two sources pull together
-
-ECHO_DOUBT = 4.0  # times the evidence, so about as much as the source that it might echo has
-WIDEST_BEAM = 0.5
-RESOLUTION = 0.7  # of the beam width at the frequencies where two sources sound
-OVERLAP = 1.25  # tapered frames overlap in time and frequency, so this many cells count as one
-# Reverberation bends a direction in ways that do not average out within a window: by this share
-# of a beam width when it claims as many cells as the source.
-ROOM_ERROR = 0.1
-ROUNDING = 2e-5**2  # the variance that the kernels' own precision adds
-
-
-class _Sources(NamedTuple):
-    """The warm start."""
-
-    points: Floats  # (K, D)
-    rho: F64  # (K,): array SNR when all sound together
-    shares: F64  # (K + 1 + NULLS,)
-
-    def only(self, kept: list[int]) -> "_Sources":
-        rest = range(len(self.points), len(self.shares))
-        return _Sources(
-            self.points.take(kept, axis=0), self.rho.take(kept), self.shares.take([*kept, *rest])
-        )
+COMMON_MODE = (
+    "a steady signal that is the same on all channels is left out, as electrical noise. If it is "
+    "a sound from exactly along the array's axis, tilt the array by a degree or two"
+)
 
 
 class WidebandFinder:
-    def __init__(self, layout: Layout, directions: Directions, settings: EstimatorSettings) -> None:
-        self._window = CellWindow(layout, directions, settings.window)
-        self.grid = self._window.grid
-        self._sensors, self._axes = directions.leads.shape
-        self._most = max(USUAL_SOURCES, settings.sources or 0)
-        self._kept_strength = KEPT_STRENGTH / max(settings.sensitivity, 1)
-        self._mean_inverse_spread = float(np.mean(self._window.spread**-2.0))
-        self._judge, self._directions = Judge(), directions
+    def __init__(self, layout: Layout, response: Response, settings: EstimatorSettings) -> None:
+        group = layout.frames_per_update
+        self._updates = math.ceil(settings.window / group)
+        self._response, self._sensitivity = response, settings.sensitivity
+        self._most = max(USUAL_SOURCES, (settings.sources or 0) + 1)
+        self._whitener = Whitener(response, group, by_nature(response)[1])
+        self._fit = Fit(response, self._whitener, self._updates, group, self._most + 1)
+        self._search = search_for(response, self._whitener, self._fit, self._updates)
+        self.grid = self._search.grid
+        widths = self._fit.beam_width[: response.directions.dimensions]
+        self._beam = math.sqrt(np.mean(widths**2))
+        self._scene, self._keys, self._turn = rules.Scene(), count(1), 0
+        self.warning: str | None = None
         self.clear()
-
-    def clear(self) -> None:
-        self._window.clear()
-        shares = np.full(1 + cells.NULLS, 1 / (1 + cells.NULLS))
-        self._sources = _Sources(np.zeros((0, self._axes)), np.zeros(0), shares)
-        self._still_for = 0  # updates since a source moved
-        self.off_grid: dict[Detection, float] = {}  # each source's detection, and its mass
 
     @property
     def gamma(self) -> F32:
-        """The votes for what the sources leave unexplained."""
-        return self._window.votes
+        return self._search.votes
 
     @property
     def noise(self) -> Floats:
-        return self._window.noise(self._sources.points)
+        return self._fit.residual()
 
     def levels(self) -> F32:
-        return self._window.levels()
+        return self._whitener.levels()
+
+    def clear(self) -> None:
+        self._fit.clear()
+        self._search.clear()
+        self._candidates: list[Candidate] = []
+        self.off_grid: dict[Detection, float] = {}
 
     def update(
         self, bins: NDArray[np.complex64], forecast: Forecast, *, hurry: bool
     ) -> list[Detection]:
-        window, sources = self._window, self._sources
-        for k, last in enumerate(self.off_grid):
-            if last.direction in forecast.shifts:
-                sources.points[k] += forecast.shifts[last.direction]
-        self._still_for = 0 if forecast.shifts else self._still_for + 1
-        window.add(bins)
-        if not hurry or window.updates % 2:
-            window.search(
-                sources.points, sources.rho, sources.shares + RESEED, beneath=self._may_hide()
-            )
-        sources = self._with_newcomer(sources)
-        effort = CROSSING_EFFORT if forecast.crossing else 1
-        for _ in range(1 if hurry else ITERATIONS * effort):
-            tables, sums, moved = refit(
-                window.z, window.facts, window.units, window.leads, window.spread, sources
-            )
-            if moved < SETTLED / effort:
-                break
-        weight = float(window.facts[:, cells.WEIGHT].sum())
-        strengths, sounding = self._judge.weigh(
-            tables, window.facts, sources.shares, sums, weight, window.newest
-        )
-        diffuse = max(float(sources.shares[DIFFUSE]) - RESEED, 0) * weight
-        points, rows = sources.points.tolist(), sums.tolist()
-        kept: dict[int, Detection] = {}
-        for k in sorted(range(len(rows)), key=lambda k: -rows[k][fit.MASS]):
-            if strengths[k] > self._kept_strength and len(kept) < self._most:
-                found = self._describe(points[k], rows[k], strengths[k], sounding[k], diffuse)
-                if all(self._resolved(found, other) for other in kept.values()):
-                    kept[k] = self._doubted(found, kept.values())
-        self._sources = sources.only(list(kept))
-        self.off_grid = {found: rows[k][fit.MASS] for k, found in kept.items()}
+        fit, search, scene = self._fit, self._search, self._scene
+        self._turn += 1
+        self._follow(forecast)
+        search.slide()
+        for frames in self._whitener.steps(bins, fit.scratch):
+            fit.slide(frames)
+            fit.explain()
+            if not hurry or self._turn % 2:
+                search.vote(beneath=scene.free_field > 0.5 and self._turn % 2 == 0)
+        if (point := search.propose(self._votes_needed())) is not None:
+            self._candidates.append(Candidate(next(self._keys), point.tolist()))
+            fit.add(point)
+            fit.explain()
+        totals = self._move(forecast, 0 if hurry else REFITS) if self._candidates else []
+        scene.observe(totals, [candidate.point for candidate in self._candidates], fit.diffuse)
+        self.off_grid = self._test(totals, forecast) if totals else {}
         return list(self.off_grid)
 
-    def _may_hide(self) -> bool:
-        """Whether steady sources could cover a weaker one, and can be taken out cleanly.
+    def _follow(self, forecast: Forecast) -> None:
+        """Warm-start each moving source from where its track expects it."""
+        ahead = {
+            k: (*direction, *candidate.point[len(direction) :])
+            for k, candidate in enumerate(self._candidates)
+            if (direction := forecast.moving.get(candidate.key))
+        }
+        if ahead:
+            self._fit.steer(list(ahead), self._response.confine(np.array(list(ahead.values()))))
 
-        What a moving source leaves is its own smear, and in a room its echoes.
-        """
-        together = self._sources.shares[len(self._sources.points)]
-        return bool(self._judge.dry and self._still_for > len(self._window.z) and together > STEADY)
+    def _votes_needed(self) -> tuple[float, float]:
+        scene = self._scene
+        onsets = max(WORTH_A_TRY[0], TRIAL_SHARES[0] * rules.REFLECTION * scene.onsets)
+        steady = max(WORTH_A_TRY[1], TRIAL_SHARES[1] * scene.steady_share * scene.steady)
+        return onsets / self._sensitivity, steady / self._sensitivity
 
-    def _with_newcomer(self, known: _Sources) -> _Sources:
-        """Add the highest peak of the votes that is not a known source."""
-        point, count = self._window.best_peak(known.points), len(known.points)
-        shares = known.shares.tolist()
-        return _Sources(
-            np.concatenate([known.points, point[None]]),
-            np.array([*known.rho.tolist(), NEW_SNR * self._sensors]),
-            np.array([*shares[:count], NEW_SHARE, *shares[count:]]) + RESEED,
+    def _move(self, forecast: Forecast, refits: int) -> list[Totals]:
+        """Take a Newton step for each source, and more while one of them is far off."""
+        fit, candidates = self._fit, self._candidates
+        while True:
+            totals, points, now = fit.estimate()
+            moved = [
+                k
+                for k, (candidate, each) in enumerate(zip(candidates, totals, strict=True))
+                if each.drift > max(SETTLED**2, SETTLED_CHI2 / (each.sureness + PRIOR_INFORMATION))
+                and candidate.key not in forecast.crossing
+                and candidate.free_to_move(each)
+            ]
+            if moved:
+                fit.steer(moved, now[moved])
+            far = (totals[k] for k in moved if totals[k].drift > REFIT**2)
+            if not refits or not any(each.drift * each.sureness > REFIT_CHI2 for each in far):
+                break
+            fit.explain()
+            refits -= 1
+        for candidate, point, each in zip(candidates, points.tolist(), totals, strict=True):
+            candidate.note(point, each)
+        return totals
+
+    def _test(self, totals: list[Totals], forecast: Forecast) -> dict[Detection, float]:
+        """Detections, with their evidence. Sources that have shown nothing for long are dropped."""
+        candidates, spectra = self._candidates, self._fit.spectra()
+        kept: dict[int, Detection] = {}
+        for k in sorted(range(len(totals)), key=lambda k: -whole(totals[k])):
+            candidate, crossing = candidates[k], candidates[k].key in forecast.crossing
+            candidate.unmask(totals[k], candidates)
+            strength, promise = self._strength(candidate, totals[k])
+            candidate.life += crossing
+            twin = not crossing and any(
+                self._same(candidate, candidates[j], kept[j].width) for j in kept
+            )
+            if candidate.survives(strength, promise) and not twin:
+                kept[k] = self._describe(candidate, totals[k], strength, spectra[k])
+        if len(kept) > self._most:
+            del kept[min(kept, key=lambda k: candidates[k].worth)]
+        for k in reversed(range(len(totals))):
+            if k not in kept:
+                self._fit.remove(k)
+                candidates[k] = candidates[-1]
+                candidates.pop()
+        return {found: max(totals[k].onsets, totals[k].steady, 0) for k, found in kept.items()}
+
+    def _strength(self, candidate: Candidate, totals: Totals) -> tuple[float, float]:
+        """Its narrowest margin; and what that may become, once it has been fitted for a window."""
+        frame, width = self._response.directions, totals.width * self._beam
+        case = rules.Case(
+            totals, candidate.point, width, candidate.tenure(totals), candidate.unmasked
         )
+        strength = promise = rules.strength(case, self._scene)
+        if candidate.age < self._updates:
+            steady = rules.strength(case._replace(unmasked=0), self._scene)
+            promise = max(strength, steady * self._updates / candidate.age)
+        evidence = totals.onsets + totals.solo
+        for other in self._candidates:
+            if other.peak > candidate.peak:
+                margin = rules.precedence(candidate.point, evidence, other.point, other.peak, frame)
+                strength, promise = min(strength, margin), min(promise, margin)
+        return strength * self._sensitivity, promise * self._sensitivity
+
+    def _same(self, one: Candidate, other: Candidate, width: float) -> bool:
+        merged = math.dist(one.point, other.point) < MERGE * self._beam
+        return merged or rules.unresolved(one.point, other.point, width, self._response.directions)
 
     def _describe(
-        self, point: list[float], sums: list[float], strength: float, sounding: bool, diffuse: float
+        self, candidate: Candidate, totals: Totals, strength: float, spectrum: Floats
     ) -> Detection:
-        mass, scale = sums[fit.MASS] + TINY, self._mean_inverse_spread
-        width = min(math.sqrt(scale * mass / (sums[fit.SHARPNESS] + TINY)), WIDEST_BEAM)
-        noise = OVERLAP * scale * sums[fit.SCATTER] / sums[fit.CURVATURE] ** 2
+        scene, frame = self._scene, self._response.directions
+        if strength > 0 and rules.common_mode(totals, frame):
+            if strength >= 1 and candidate.age > self._updates and totals.common < rules.COMMON:
+                self.warning = COMMON_MODE
+            strength = 0.0
+        width = min(totals.width * self._beam, WIDEST_BEAM)
+        candidate.variance = totals.variance * self._beam**2 + ROUNDING
+        share = max(totals.onsets / scene.onsets, totals.solo / scene.solo, 0.01)
+        room = 1 - scene.free_field
+        sounding = candidate.hear(float(spectrum.sum()), totals, self._updates)
         return Detection(
-            direction=tuple(point),
-            variance=noise + (ROOM_ERROR * width) ** 2 * diffuse / mass + ROUNDING,
-            age=sums[fit.AGE],
-            power=sums[fit.ENERGY] / self._window.frames,
+            direction=tuple(candidate.point[: frame.dimensions]),
+            variance=candidate.variance + (ROOM_SCATTER * width) ** 2 * room / share,
+            age=totals.age,
+            power=candidate.power,
             strength=strength,
             width=width,
             sounding=sounding,
+            key=candidate.key,
+            bias=ROOM_BIAS**2 * room,
+            beyond=tuple(candidate.point[frame.dimensions :]),
+            beyond_variance=totals.last_variance * float(self._fit.beam_width[-1]) ** 2,
+            spectrum=spectrum,
+            share=share,
+            novelty=max(totals.onsets, 0) / max(totals.onsets + totals.steady, totals.onsets, 1e-9),
         )
-
-    def _doubted(self, found: Detection, stronger: Iterable[Detection]) -> Detection:
-        """`found`, weakened if it lies where a room would echo one of the `stronger`."""
-        if any(could_be_echo(found.direction, s.direction, self._directions) for s in stronger):
-            return replace(found, strength=found.strength / ECHO_DOUBT)
-        return found
-
-    def _resolved(self, first: Detection, second: Detection) -> bool:
-        gap = list(map(sub, first.direction, second.direction))
-        wide_enough = math.hypot(*gap) > RESOLUTION * min(first.width, second.width)
-        return wide_enough and math.hypot(*map(truediv, gap, self._window.beam_width.tolist())) > 1

@@ -4,10 +4,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.solvers.solution import Solution
-from streamdoa.solvers.wide.cells import LEAST_SNR, MOST_SNR
-from streamdoa.solvers.wide.fastmath import F32, F64
-from streamdoa.solvers.wide.levels import LevelFollower
+from streamdoa.solvers.wide.constants import DEAD_DB, ONSET_RATIO, SILENCE, TONAL_RATIO
+from streamdoa.solvers.wide.levels import levels_of, novelty
 
+F32 = NDArray[np.float32]
+F64 = NDArray[np.float64]
+
+# With one window and no background, each cell is seen once. What it is worth if it is no onset:
+STEADY_WEIGHT, TONAL_WEIGHT = 0.1, 0.3
+LEAST_SNR, MOST_SNR = 1.0, 3.0  # at a sensor, for which a cell is tested
 LEVEL_BINS = 8  # a sensor's noise in a frame cannot be told from fewer bins
 RESEED = 0.01  # of γ, spread over the grid at a warm start: zero would stay zero
 # With K not given, a peak is a source if it adds this much log likelihood, counted in cells of
@@ -48,25 +53,30 @@ def solve_wide(
 
 def _cells(Y: NDArray[np.complex128], A: NDArray[np.complex128]) -> tuple[F32, F32, F64]:
     """Likelihoods (cells, M + 1) of each direction and of noise; weights; noise (F, N, L)."""
-    bins, sensors, _ = Y.shape
-    follower = LevelFollower(sensors, bins)
-    levels = follower.follow(np.ascontiguousarray(Y.T, np.complex64))
-    bands = np.repeat(np.arange(len(follower.edges) - 1), np.diff(follower.edges))
-    noise, trust = (x[:, bands].transpose(1, 2, 0) for x in (levels.noise, levels.trust))
-    if bins < LEVEL_BINS:
-        noise = trust = np.ones(Y.shape, np.float32)
+    unit = np.mean(np.abs(Y) ** 2)
+    y = Y.transpose(2, 0, 1) / np.sqrt(unit)
+    usual = np.mean(np.abs(y) ** 2, axis=(0, 1))
+    dead = usual * 10 ** (DEAD_DB / 10) < max(np.sort(usual)[(len(usual) - 1) // 2], SILENCE)
+    levels = levels_of(y, dead)
+    pooled = np.sum(np.abs(levels.gain * y) ** 2, axis=2) + SILENCE
+    onset, tonal = novelty(pooled, pooled, levels, np.full(len(Y), -1.0))
+    steady = STEADY_WEIGHT + TONAL_WEIGHT * np.maximum(1 - TONAL_RATIO / tonal, 0)
+    weight = steady + (1 - steady) * np.maximum(1 - ONSET_RATIO / onset, 0)
+    noise, trust = levels.noise.transpose(1, 2, 0), levels.gain.transpose(1, 2, 0) ** 2
+    if len(Y) < LEVEL_BINS:
+        noise = trust = np.ones(Y.shape)
     z, tiny = Y / np.sqrt(noise), np.finfo(float).tiny
     lengths = np.sum(np.abs(z) ** 2, axis=1)[..., None] * (trust.mT @ np.abs(A) ** 2)
     match = np.abs((z * np.sqrt(trust)).mT @ A.conj()) ** 2 / (lengths + tiny)  # (F, L, M)
-    live = max(int(np.sum(~levels.dead)), 1)
-    rho = live * np.clip((levels.prominence.T[..., None] - 1) / 2, LEAST_SNR, MOST_SNR)
+    live = max(int(np.sum(~dead)), 1)
+    rho = live * np.clip((np.maximum(onset, tonal / 2).T[..., None] - 1) / 2, LEAST_SNR, MOST_SNR)
     logs = -np.log1p(rho) - live * np.log1p(-match * rho / (1 + rho))
     logs = np.pad(logs.reshape(-1, A.shape[2]), ((0, 0), (0, 1)))
     likelihood = np.exp(logs - logs.max(axis=1, keepdims=True)).astype(np.float32)
     residual = np.mean(np.abs(Y) ** 2, axis=1) * (1 - match.max(axis=2)) * live / max(live - 1, 1)
-    shape = np.where(levels.dead[:, None], 0.0, noise)
+    shape = np.where(dead[:, None], 0.0, noise)
     shape /= shape.mean(axis=1, keepdims=True) + tiny
-    return likelihood, (levels.weight.T * Y.any(axis=1)).ravel(), residual[:, None] * shape
+    return likelihood, (weight.T * Y.any(axis=1)).ravel(), residual[:, None] * shape
 
 
 def _peaks(gamma: F64, most: int) -> NDArray[np.intp]:

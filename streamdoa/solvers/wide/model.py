@@ -1,136 +1,155 @@
-"""How likely each explanation of a cell is, given K sources.
+"""sbl-wide in plain NumPy, in the symbols of docs/sbl-wide.md. `kernels.wide` is held to it.
 
-A cell is one of these, drawn with probabilities called shares:
-
-- one source alone, as talkers mostly are;
-- all the sources at once, each with its own power ρ: the paper's model, which fits steady sound;
-- white noise, a diffuse field, or noise common to all channels.
-
-Only a cell's direction in ℂᴺ is modelled, so its loudness never matters: the paper's case II.
-A table of likelihoods has the rows: K alone, 1 together, NULLS, then K with all but one together.
-Its last row is the log₂ of the factor by which each cell's likelihoods were divided.
+An update has F cells, one for each bin, of N sensors. K sources have D coordinates each, and
+there are J ways to explain a cell: as white noise, a diffuse field, all sources together, or one
+of them alone.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from numpy import float32 as f32
+from numpy.typing import NDArray
 
-from streamdoa.solvers.kernels.jit import inline, kernel, stage
-from streamdoa.solvers.wide.cells import BETA, FREQUENCY, GAIN, IM, LIVE, NULLS, RE, WHITE
-from streamdoa.solvers.wide.fastmath import F32, F64, exp2, log2, phasor
+from streamdoa.solvers.wide import constants as c
+from streamdoa.solvers.wide.levels import Levels, Reals, novelty
 
-LEAST_RESIDUAL = 1e-3  # of a cell's power: float32 cannot be trusted below it
-
-
-@inline
-def alone(match: f32, beta: f32, live: f32) -> f32:
-    """log₂ likelihood of one source, where `match` is |aᴴz|² for unit vectors."""
-    return log2(f32(1) - beta) - live * log2(f32(1) - beta * min(match, f32(1)))
+Complex = NDArray[np.complexfloating]
+WHITE, DIFFUSE, TOGETHER, ALONE = range(4)
 
 
-@inline
-def mix(table: F32, shares: F64, total: F32) -> None:
-    """Each cell's likelihood under all explanations."""
-    for c in range(len(total)):
-        total[c] = 1e-30
-    for k in range(len(shares)):
-        share = f32(shares[k])
-        for c in range(len(total) if share else 0):
-            total[c] += share * table[k, c]
+class View(NamedTuple):
+    """An update's cells, seen for their onsets or as steady sound."""
+
+    z: Complex  # (F, N), whitened, of unit length
+    W: Complex  # (F, N, N): what whitened them, and so whitens a steering vector
+    w: Reals  # (F,): what each is worth
+    snr: Reals  # (F,): for which a source that has it alone is tested
+    field: Complex | None  # (F, N, N): a diffuse field. In onsets, the background holds the room
 
 
-@kernel
-def explain(
-    z: F32, facts: F32, delays: F32, rho: F32, table: F32
-) -> tuple[F32, F32, F32, F32, F32]:
-    """Fill `table` (2K + 2 + NULLS, C) for sources with `delays` (K, N) and powers `rho` (K,).
-
-    Returns, with real and imaginary parts along the first axis where there are both: steering
-    vectors a (2, K, N, C); aᴴz (2, K, C); the posterior mean (2, K, C) and covariance
-    (2, K, K, C) of the amplitudes when all sound together; and the power that they leave (C,).
-    """
-    sources, (sensors, count) = len(delays), z.shape[1:]
-    a, beam = np.empty((2, sources, sensors, count), f32), np.zeros((2, sources, count), f32)
-    cov, mean = np.zeros((2, sources, sources, count), f32), np.zeros((2, sources, count), f32)
-    for k in range(sources):
-        for n in range(sensors):
-            delay = delays[k, n]
-            for c in range(count):
-                cos, sin = phasor(facts[FREQUENCY, c] * delay)
-                a[RE, k, n, c], a[IM, k, n, c] = cos * z[GAIN, n, c], sin * z[GAIN, n, c]
-            for c in range(count):
-                beam[RE, k, c] += a[RE, k, n, c] * z[RE, n, c] + a[IM, k, n, c] * z[IM, n, c]
-                beam[IM, k, c] += a[RE, k, n, c] * z[IM, n, c] - a[IM, k, n, c] * z[RE, n, c]
-            for j in range(k):
-                for c in range(count):
-                    re, im = a[RE, j, n, c], a[IM, j, n, c]
-                    cov[RE, j, k, c] += re * a[RE, k, n, c] + im * a[IM, k, n, c]
-                    cov[IM, j, k, c] += re * a[IM, k, n, c] - im * a[RE, k, n, c]
-        for j in range(k):
-            for c in range(count):
-                cov[RE, k, j, c], cov[IM, k, j, c] = cov[RE, j, k, c], -cov[IM, j, k, c]
-        for c in range(count):
-            cov[RE, k, k, c] = f32(1) + f32(1) / rho[k]
-            match = beam[RE, k, c] * beam[RE, k, c] + beam[IM, k, c] * beam[IM, k, c]
-            table[k, c] = alone(match, facts[BETA, c], facts[LIVE, c])
-    log_det = invert(cov, rho)
-    rest, top = np.empty(count, f32), table[-1]
-    for c in range(count):
-        rest[c], top[c] = 1, 0
-    for k in range(sources):
-        for j in range(sources):
-            for c in range(count):
-                re, im = cov[RE, k, j, c], cov[IM, k, j, c]
-                mean[RE, k, c] += re * beam[RE, j, c] - im * beam[IM, j, c]
-                mean[IM, k, c] += re * beam[IM, j, c] + im * beam[RE, j, c]
-        for c in range(count):
-            rest[c] -= beam[RE, k, c] * mean[RE, k, c] + beam[IM, k, c] * mean[IM, k, c]
-    for c in range(count):
-        rest[c] = max(rest[c], f32(LEAST_RESIDUAL))
-        table[sources, c] = -log_det[c] - facts[LIVE, c] * log2(rest[c])
-    for j in range(NULLS):
-        for c in range(count):
-            table[sources + 1 + j, c] = facts[WHITE + j, c]
-    for k in range(sources):
-        for c in range(count):
-            variance = cov[RE, k, k, c]
-            own = (mean[RE, k, c] * mean[RE, k, c] + mean[IM, k, c] * mean[IM, k, c]) / variance
-            misfit = log2(variance / rho[k]) + facts[LIVE, c] * log2(rest[c] + own)
-            table[sources + 1 + NULLS + k, c] = -log_det[c] - misfit
-    for k in range(len(table) - 1):
-        for c in range(count):
-            top[c] = table[k, c] if table[k, c] > top[c] else top[c]
-    for k in range(len(table) - 1):
-        for c in range(count):
-            table[k, c] = exp2(table[k, c] - top[c])
-    return a, beam, mean, cov, rest
+class Fit(NamedTuple):
+    a: Complex  # (K, F, N): the steering vectors, whitened, of unit length
+    rho: Reals  # (J, K, F): each source's SNR in each explanation
+    Sigma: Complex  # (J, F, N, N): each explanation's covariance
+    p: Reals  # (J, F): and its likelihood
 
 
-@stage
-def invert(matrix: F32, rho: F32) -> F32:
-    """Invert C positive definite matrices (2, K, K, C) in place, by Gauss-Jordan elimination.
+def whiten(
+    y: Complex, levels: Levels, B: Complex, Gamma: Complex, recent: Reals, rate: float
+) -> tuple[View, View, Complex]:
+    """Both views of each bin's best frame in y (T, F, N), and the background B moved on."""
+    frames, bins, sensors = y.shape
+    Phi = (1 - c.DIFFUSE_SHARE) * B + c.DIFFUSE_SHARE * Gamma + c.LOADING * np.eye(sensors)
+    unmix, z = np.linalg.inv(np.linalg.cholesky(Phi)), levels.gain * y
+    onset, tonal = novelty(_power(_times(unmix, z)), _power(z), levels, recent)
+    B = (1 - rate * frames) * B + rate * sensors * _outer(_unit(z)).sum(axis=0)
 
-    Returns the log₂ of each determinant times the product of `rho`.
-    """
-    size, count = matrix.shape[2:]
-    log_det, factor = np.zeros(count, f32), np.empty((2, count), f32)
-    for k in range(size):
-        for c in range(count):
-            log_det[c] += log2(matrix[RE, k, k, c] * rho[k])
-            factor[RE, c] = f32(1) / matrix[RE, k, k, c]
-            matrix[RE, k, k, c], matrix[IM, k, k, c] = 1, 0
-        for j in range(size):
-            for c in range(count):
-                matrix[RE, k, j, c] *= factor[RE, c]
-                matrix[IM, k, j, c] *= factor[RE, c]
-        for i in range(size):
-            if i == k:
-                continue
-            for c in range(count):
-                factor[RE, c], factor[IM, c] = matrix[RE, i, k, c], matrix[IM, i, k, c]
-                matrix[RE, i, k, c] = matrix[IM, i, k, c] = 0
-            for j in range(size):
-                for c in range(count):
-                    re, im = matrix[RE, k, j, c], matrix[IM, k, j, c]
-                    matrix[RE, i, j, c] -= factor[RE, c] * re - factor[IM, c] * im
-                    matrix[IM, i, j, c] -= factor[RE, c] * im + factor[IM, c] * re
-    return log_det
+    merit = np.maximum(onset, c.TONAL_MERIT * tonal) * _power(levels.gain)
+    best = merit.argmax(axis=0), np.arange(bins)
+    z, G = z[best], levels.gain[best][..., None] * np.eye(sensors)
+    onset, tonal, worth = onset[best], tonal[best], 1 / levels.redundancy[best]
+    w = worth * np.maximum(1 - c.ONSET_RATIO / onset, 0)
+    snr = np.clip((onset - 1) / 2, 1, c.ONSET_SNR)
+    onsets = View(_unit(_times(unmix, z)), unmix @ G, w, snr, None)
+    w = worth * (1 - (1 - c.NOISE_WEIGHT) * np.minimum(c.TONAL_RATIO / tonal, 1))
+    return onsets, View(_unit(z), G, w, np.clip(tonal / 4, 1, c.TONE_SNR), G @ Gamma @ G), B
+
+
+def explain(view: View, steering: Complex, rho: Reals) -> Fit:
+    """How likely each cell is under each explanation. ρ (K,) is for when all sound together."""
+    a, count = _times(view.W, steering), len(rho)
+    snrs = np.zeros((ALONE + count, count, len(view.z)))
+    snrs[TOGETHER] = rho[:, None]
+    snrs[ALONE:][np.diag_indices(count)] = np.minimum(view.snr * _power(a), 1 / c.LEAST_RESIDUAL)
+    Sigma = np.eye(a.shape[-1]) + np.einsum("jkf,kfmn->jfmn", snrs, _outer(_unit(a)))
+    if view.field is not None:
+        Sigma[DIFFUSE] += c.DIFFUSE_SNR * view.snr[:, None, None] * view.field
+    return Fit(_unit(a), snrs, Sigma, likelihood(view.z, Sigma))
+
+
+def likelihood(z: Complex, Sigma: Complex) -> Reals:
+    """The complex angular Gaussian: the paper's, with each cell's own scale integrated out."""
+    quadratic = np.vecdot(z, _times(np.linalg.inv(Sigma), z)).real
+    return np.asarray(quadratic ** -z.shape[-1] / np.linalg.det(Sigma).real)
+
+
+def update_gamma(p: Reals, w: Reals, gamma: Reals, rounds: int = c.ROUNDS) -> tuple[Reals, float]:
+    """The shares γ (J,) of the explanations, and the log likelihood. A share of 0 stays so."""
+    gamma = gamma / gamma.sum()
+    for _ in range(rounds):
+        gamma = gamma * (p @ (w / (gamma @ p))) + 1e-3 * (gamma > 0)
+        gamma /= gamma.sum()
+    return gamma, float(w @ np.log(gamma @ p))
+
+
+def update_rho(view: View, fit: Fit, gamma: Reals) -> Reals:
+    """The paper's fixed point, on the cells in which all sound together."""
+    weights = view.w * _responsibilities(fit, gamma)[TOGETHER]
+    inverse = np.linalg.inv(fit.Sigma[TOGETHER])
+    x, sensors = _times(inverse, view.z), view.z.shape[1]
+    heard = sensors * np.abs(np.vecdot(fit.a, x)) ** 2 / np.vecdot(view.z, x).real
+    expected = np.vecdot(fit.a, _times(inverse, fit.a)).real
+    rho = fit.rho[TOGETHER, :, 0] * np.sqrt((heard @ weights) / (expected @ weights))
+    return np.asarray(rho.clip(sensors * c.LEAST_SNR, sensors * c.MOST_SNR))
+
+
+def score(
+    view: View, fit: Fit, gamma: Reals, k: int, steering: Complex, slopes: Complex
+) -> tuple[Reals, Reals]:
+    """The gradient (D,) of the log likelihood in source k's point, and its information (D, D)."""
+    a, sensors, mine = fit.a[k], view.z.shape[1], [TOGETHER, ALONE + k]
+    da = _times(view.W, slopes) / np.sqrt(_power(_times(view.W, steering)))[:, None]
+    da -= a * np.vecdot(a, da)[..., None]
+    r, rho = _responsibilities(fit, gamma)[mine], fit.rho[mine, k]
+    inverse = np.linalg.inv(fit.Sigma[mine])
+    x = _times(inverse, view.z)
+    precision, amplitude = sensors / np.vecdot(view.z, x).real, rho * np.vecdot(a, x)
+    pull = (precision * amplitude.conj())[..., None] * x - rho[..., None] * _times(inverse, a)
+    scores = 2 * np.vecdot(da, np.sum(r[..., None] * pull, axis=0)).real  # (D, F)
+    stiffness = r * precision * np.abs(amplitude) ** 2
+    stiffness[1] *= 1 + 1 / rho[1]  # alone, its amplitude is shrunk by noise and nothing else
+    information = 2 * np.vecdot(da[:, None], da).real @ (view.w * stiffness.sum(axis=0))
+    # Gauss-Newton takes each cell's owner and scale as known. They are not, which costs this much.
+    sure = r.sum(axis=0)
+    lost = np.sum(scores**2 @ (view.w * (1 - sure + 1 / sensors) / (sure + 1e-6)))
+    return scores @ view.w, information * max(1 - lost / information.trace(), c.LEAST_CURVATURE)
+
+
+def move(gradient: Reals, information: Reals, width: float) -> Reals:
+    """A damped Newton step from a window's sums, for a source whose beam has this `width`."""
+    step = np.linalg.solve(information + c.DAMPING / width**2 * np.eye(len(gradient)), gradient)
+    return np.asarray(step * min(c.LONGEST_STEP * width / np.linalg.norm(step), 1))
+
+
+def evidence(view: View, fit: Fit, gamma: Reals, whole: float, k: int) -> float:
+    """The log likelihood ratio: what the `whole` loses if others must take source k's cells."""
+    p, gamma = fit.p.copy(), (gamma + c.RESEED) * (gamma > 0)
+    others = fit.Sigma[TOGETHER] - fit.rho[TOGETHER, k, 0] * _outer(fit.a[k])
+    p[TOGETHER], gamma[ALONE + k] = likelihood(view.z, others), 0
+    return whole - update_gamma(p, view.w, gamma, c.ROUNDS - 1)[1]
+
+
+def vote(view: View, known: Reals, steering: Complex) -> Reals:
+    """(M, F): the log likelihood that one more source would add to what is `known` of each cell."""
+    p = explain(view, steering, np.zeros(len(steering))).p[ALONE:]
+    return np.asarray(view.w * np.log(1 - c.NEW_SHARE + c.NEW_SHARE * p / known))
+
+
+def _responsibilities(fit: Fit, gamma: Reals) -> Reals:
+    return np.asarray(gamma[:, None] * fit.p / (gamma @ fit.p))
+
+
+def _times(matrix: Complex, x: Complex) -> Complex:
+    return (matrix @ x[..., None])[..., 0]
+
+
+def _power(x: NDArray[np.inexact]) -> Reals:
+    return np.asarray(np.vecdot(x, x).real)
+
+
+def _unit(x: Complex) -> Complex:
+    return np.asarray(x / np.sqrt(_power(x))[..., None])
+
+
+def _outer(x: Complex) -> Complex:
+    return x[..., None] * x[..., None, :].conj()

@@ -1,4 +1,4 @@
-"""Each kernel of sbl-wide against its plain twin."""
+"""The kernels of sbl-wide against its statement in plain NumPy."""
 
 from types import SimpleNamespace
 
@@ -7,192 +7,184 @@ import pytest
 from numpy import float32 as f32
 from numpy.testing import assert_allclose
 
-from streamdoa.arrays.grid import make_grid
-from streamdoa.solvers.wide import cells, fastmath, fit, levels, model, refine, vote
-from tests.solvers.wide import twins
+from streamdoa.arrays.responses import response_of
+from streamdoa.estimator.wideband.fit import Fit
+from streamdoa.estimator.wideband.whitener import Whitener, padded, split
+from streamdoa.messages import Layout
+from streamdoa.solvers.kernels import fastmath
+from streamdoa.solvers.kernels.wide.records import IM, ONSETS, RE, STEADY
+from streamdoa.solvers.kernels.wide.vote import Ballots, count, vote
+from streamdoa.solvers.wide import constants, model
+from streamdoa.solvers.wide.levels import levels_of
 
-SENSORS, BINS, FRAMES, CELLS = 6, 120, 4, 96
+SENSORS, BINS, FRAMES = 6, 220, 4
 POINTS = np.array([[0.6, 0.5], [-0.3, 0.7], [0.1, -0.8]])
+VIEWS = pytest.mark.parametrize("view", [ONSETS, STEADY], ids=["onsets", "steady"])
+
+
+def joined(parts):
+    """From the kernels' (..., 2, C) to (F, ...)."""
+    return np.moveaxis(parts[..., RE, :BINS] + 1j * parts[..., IM, :BINS], -1, 0).astype(complex)
+
+
+def hermitian(lower):
+    below = np.tril(joined(lower), -1)
+    return below + below.conj().mT + joined(lower).real * np.eye(SENSORS)
 
 
 @pytest.fixture(scope="module")
 def case():
-    """One update: three sources, louder in some cells, in noise that differs between sensors."""
+    """The third update of three sources that come and go, in noise that differs between sensors.
+
+    Each step of the model is taken from the state that the kernels began it with.
+    """
     rng = np.random.default_rng(1)
 
     def gaussian(*shape):
         return rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
 
-    cycles = rng.uniform(-1, 1, (SENSORS, 2))
-    cycles -= cycles.mean(axis=0)
-    spread, frequencies = cycles.std(axis=0), np.linspace(0.1, 1, BINS)
-    a = np.exp(2j * np.pi * frequencies * (POINTS @ cycles.T)[..., None])
-    amplitudes = gaussian(FRAMES, 3, 1, BINS) * rng.lognormal(0, 1, (FRAMES, 3, 1, BINS))
-    noise = gaussian(FRAMES, SENSORS, BINS) * rng.lognormal(0, 1, (FRAMES, SENSORS, 1))
-    bins = (1e-3 * ((amplitudes * a).sum(axis=1) + noise)).astype(np.complex64)
-    follower, leads = levels.LevelFollower(SENSORS, BINS), (cycles / spread).astype(f32)
-    apart = np.linalg.norm(cycles[:, None] - cycles, axis=-1).astype(f32)
-    z, facts = np.zeros((3, SENSORS, CELLS), f32), np.zeros((cells.FACTS, CELLS), f32)
-    found = follower.follow(bins)
-    picker = cells.CellPicker(frequencies.astype(f32), apart, leads, follower.edges, common=True)
-    picker.pick(bins, found, z, facts)
-    delays = ((POINTS + 0.02) @ cycles.T).astype(f32)
-    sources = delays, np.array([9, 3, 20], f32), np.array([3, 2, 1, 4, 1, 1, 1]) / 13
+    positions = tuple((*rng.uniform(-0.05, 0.05, 2), 0.0) for _ in range(SENSORS))
+    hertz = tuple(300 + 31.25 * np.arange(BINS))
+    layout = Layout(positions, tuple(range(SENSORS)), 343.0, 0.0, hertz, 16000.0, 512, 256)
+    response = response_of(layout)
+    whitener = Whitener(response, FRAMES, np.zeros(SENSORS))
+    fit = Fit(response, whitener, 1, FRAMES, len(POINTS) + 1)
+    points, background = POINTS + 0.02, whitener._background
+    for point in points:
+        fit.add(point)
+    for _ in range(3):
+        amplitudes = gaussian(FRAMES, 3, 1, BINS) * rng.lognormal(0, 1, (FRAMES, 3, 1, BINS))
+        noise = gaussian(FRAMES, SENSORS, BINS) * rng.lognormal(0, 0.15, (FRAMES, SENSORS, 1))
+        bins = 1e-3 * ((amplitudes * response.steering(POINTS)).sum(axis=1) + noise)
+        B, recent = hermitian(background.covariance), background.recent[:BINS] * whitener.unit
+        gammas, rho = fit._shares[:, :-1].copy(), fit.sources.rho[:-1].copy()
+        for frames in whitener.steps(bins.astype(np.complex64), fit.scratch):
+            fit.slide(frames)
+            fit.explain()
+    assert frames == FRAMES
+
+    y, recent = bins.mT / np.sqrt(whitener.unit), recent.astype(float) / whitener.unit
+    levels, rate = levels_of(y, np.zeros(SENSORS, bool)), 1 / whitener._heard
+    *views, B = model.whiten(y, levels, B, response.diffuse(), recent, rate)
+    steering, slopes = (part.astype(complex).mT for part in response.steer(points))
+    slopes *= fit.beam_width[:, None, None]
+    fits = [model.explain(view, steering, rho) for view in views]
+    gammas += constants.RESEED
+    gammas[ONSETS, [model.DIFFUSE, model.TOGETHER]] = 0
+    learnt = [model.update_gamma(f.p, v.w, g) for f, v, g in zip(fits, views, gammas, strict=True)]
+    sums = type(fit._sums)._make(part[..., fit._step, :, :] for part in fit._sums)
     return SimpleNamespace(**locals())
 
 
-def sweep(case):
-    _, across = refine.aim(POINTS, case.leads, case.spread)
-    window = case.z[None], case.facts[None], np.ones(1)
-    return fit.sweep(*window, case.sources, case.leads, across), across
+def score(case, view, k):
+    gamma = case.learnt[view][0]
+    return model.score(
+        case.views[view], case.fits[view], gamma, k, case.steering[k], case.slopes[k]
+    )
 
 
 def test_elementary_functions():
     for x in np.linspace(-40, 40, 2001, dtype=f32):
-        wanted = np.exp(2j * np.pi * float(x))
-        assert abs(complex(*fastmath.phasor(x)) - wanted) < 5e-5
         assert fastmath.exp2(x) == pytest.approx(2 ** float(x), rel=1e-4)
         assert fastmath.log2(f32(2 ** float(x))) == pytest.approx(x, abs=1e-5)
     assert 0 < fastmath.exp2(f32(-1e4)) < 1e-20
 
 
-def test_measure_and_weigh(case):
-    edges = case.follower.edges
-    unit, *measured = levels.measure(case.bins.view(f32), edges)
-    for got, wanted in zip((unit, *measured), twins.measure(case.bins, edges), strict=True):
-        assert_allclose(got, wanted, rtol=1e-3)
-    power, noise, overlap = measured
-    overlap, recent = 0.6 + overlap, np.linspace(0.1, 1, BINS)  # overlaps on both sides of 2/3
-    weighed = levels.weigh(power, noise, np.sort(noise), overlap, edges, recent * unit, unit)
-    wanted = twins.weigh(power, noise, overlap, edges, recent)
-    for got, twin in zip(weighed, wanted, strict=True):
-        assert_allclose(got, twin, rtol=1e-3)
+def test_noise_levels(case):
+    measured = case.whitener.levels().mT / case.whitener.unit
+    assert_allclose(measured, case.levels.noise, rtol=1e-3)
 
 
-@pytest.mark.parametrize("quiet", [1, 1e-3, 1e-14])
-def test_find_dead(case, quiet):
-    noise, usual = np.ones((FRAMES, 2, SENSORS), f32), np.zeros(SENSORS)
-    noise[..., 2] = quiet
-    wanted, wanted_usual = twins.find_dead(noise, usual, 0.6)
-    dead = levels.find_dead(noise, usual, 0.6)
-    assert dead.tolist() == wanted.tolist() == [n == 2 and quiet < 1 for n in range(SENSORS)]
-    assert_allclose(usual, wanted_usual, atol=1e-4)
-    assert (noise[..., dead] > 1e20).all()
+def test_the_background_is_learnt(case):
+    assert_allclose(hermitian(case.background.covariance), case.B, atol=1e-4)
+    assert_allclose(case.background.recent[:BINS], case.recent, rtol=2e-3)
 
 
-def test_cells_are_the_weightiest_whitened(case):
-    found, z, facts = case.found, case.z, case.facts
-    chosen = cells.demerits(found.weight, found.prominence).argsort(axis=None)[:CELLS]
-    t, f = np.divmod(chosen, BINS)
-    band = np.searchsorted(case.follower.edges, f, side="right") - 1
-    white = case.bins[t, :, f] / np.sqrt(found.noise[t, band])
-    assert_allclose(twins.vectors(z), white / np.linalg.norm(white, axis=1)[:, None], atol=1e-5)
-    assert_allclose(z[cells.GAIN].T ** 2, found.trust[t, band], rtol=1e-4)
-    assert_allclose(facts[cells.FREQUENCY], case.frequencies[f], rtol=1e-6)
-    assert_allclose(facts[cells.AGE], FRAMES - 1 - t)
-    assert facts[cells.WEIGHT].min() >= np.sort(found.weight, axis=None)[-CELLS] - 0.02
+@VIEWS
+def test_cells(case, view):
+    cells, wanted = case.whitener.views[view], case.views[view]
+    assert_allclose(joined(cells.z), wanted.z, atol=1e-3)
+    assert_allclose(cells.weight[:BINS], wanted.w, atol=1e-3)
+    assert_allclose(cells.snr[:BINS], wanted.snr, rtol=2e-3)
+    assert wanted.w.sum() > 10 and not cells.weight[BINS:].any()
 
 
-def test_explanations_without_sources(case):
-    z, facts, trust = case.z, case.facts, case.z[cells.GAIN].T ** 2
-    diffuse = twins.diffuse_log_likelihood(z, facts, case.apart)
-    assert_allclose(facts[cells.DIFFUSE] * np.log(2), diffuse, atol=0.02)
-    rho = cells.COMMON_BETA / (1 - cells.COMMON_BETA)
-    common = twins.sources_log_likelihood(z, z[cells.GAIN].T[..., None], rho)
-    assert_allclose(facts[cells.COMMON] * np.log(2), common, atol=0.01)
-    spread = trust @ case.leads**2 - (trust @ case.leads) ** 2
-    assert_allclose(facts[cells.SPREAD], spread.mean(axis=1), atol=1e-4)
+@VIEWS
+def test_gamma(case, view):
+    assert_allclose(case.fit._shares[view, :-1], case.learnt[view][0], atol=1e-3)
 
 
-def test_explain(case):
-    delays, rho, _ = case.sources
-    table = np.empty((2 * len(rho) + 2 + cells.NULLS, CELLS), f32)
-    a, _, mean, cov, _ = model.explain(case.z, case.facts, delays, rho, table)
-    wanted = twins.explain(case.z, case.facts, delays, rho)
-    assert_allclose(np.log(table[:-1] * 2.0 ** table[-1]), np.log(wanted), atol=0.02)
-    a = (a[0] + 1j * a[1]).T
-    posterior = np.linalg.inv(a.conj().mT @ a + np.diag(1 / rho))
-    assert_allclose((cov[0] + 1j * cov[1]).transpose(2, 0, 1), posterior, rtol=5e-3, atol=5e-3)
-    amplitudes = posterior @ a.conj().mT @ twins.vectors(case.z)[..., None]
-    assert_allclose((mean[0] + 1j * mean[1]).T, amplitudes[..., 0], atol=5e-3)
+def test_rho(case):
+    wanted = model.update_rho(case.views[STEADY], case.fits[STEADY], case.learnt[STEADY][0])
+    assert_allclose(case.fit.sources.rho[:-1], wanted, rtol=2e-3)
 
 
-def test_sweep_has_the_gradients_of_the_likelihood(case):
-    (_, sums), across = sweep(case)
-    delays, rho, shares = case.sources
-    weight, redundancy = case.facts[cells.WEIGHT], case.facts[cells.REDUNDANCY]
-
-    def slope(delays_step=0.0, rho_step=0.0):
-        def fitted(h):
-            table = twins.explain(case.z, case.facts, delays + h * delays_step, rho + h * rho_step)
-            return weight * np.log(shares @ table[: len(shares)])
-
-        return (fitted(1e-5) - fitted(-1e-5)) / 2e-5
-
-    for k, one in enumerate(np.eye(len(rho))):
-        scores = np.array([slope(np.outer(one, lead)) for lead in case.leads.T])
-        assert_allclose(sums[k, fit.GRADIENT :], scores.sum(axis=1), rtol=0.01, atol=0.05)
-        scatter = (across[k] @ scores) ** 2 @ redundancy
-        assert sums[k, fit.SCATTER] == pytest.approx(scatter, rel=0.01)
-        growth = (sums[k, fit.POWER] / rho[k] - sums[k, fit.FREEDOM]) / rho[k]
-        assert growth == pytest.approx(slope(rho_step=one).sum(), rel=0.01, abs=1e-3)
+@VIEWS
+def test_evidence(case, view):
+    given = case.views[view], case.fits[view], *case.learnt[view]
+    wanted = [model.evidence(*given, k) for k in range(len(POINTS))]
+    assert min(wanted) > 1
+    assert_allclose(case.sums.evidence[view, :-1], wanted, rtol=5e-3)
 
 
-def test_shares_and_evidence(case):
-    (tables, _), _ = sweep(case)
-    facts, shares, weight = case.facts[None], case.sources[2], case.facts[cells.WEIGHT]
-    wanted = twins.learn_shares(tables[0], weight, shares, 3)
-    assert_allclose(fit.learn_shares(tables, facts, shares, 3), wanted, rtol=1e-3)
-    wanted = twins.evidence(tables[0, :-1], weight, shares, 2)
-    assert_allclose(fit.evidence(tables, facts, shares, 2)[:, 0], wanted, rtol=1e-3, atol=0.01)
+@VIEWS
+@pytest.mark.parametrize("k", range(len(POINTS)))
+def test_gradient_and_information(case, view, k):
+    gradient, information = score(case, view, k)
+    bends = case.sums.information[..., view, k]
+    slope = case.sums.moment[:, view, k] - bends @ case.fit.sources.points[k]
+    assert_allclose(bends, information, atol=5e-3 * information.trace())
+    assert_allclose(slope, gradient, atol=5e-3 * np.linalg.norm(gradient))
 
 
-def test_votes_tally_and_peak(case):
-    grid = make_grid(2, 0.2)
-    delays = (grid.points @ case.cycles.T).astype(f32)
-    gamma = np.random.default_rng(0).random(len(delays), f32)
-    (tables, _), _ = sweep(case)
-    votes = vote.vote(case.z, case.facts, CELLS, delays, gamma, tables[0], case.sources[2])
-    wanted = twins.votes(case.z, case.facts, delays, gamma, *case.sources)
-    assert_allclose(votes, wanted, rtol=0.02)
-    total, blurred = votes + gamma, vote.tally(np.array([votes, gamma]), grid.neighbours)
-    assert_allclose(blurred, total + total[grid.neighbours].mean(axis=1), rtol=1e-5)
-    free = np.linalg.norm(grid.points[:, None] - POINTS, axis=-1).min(axis=1) > 0.5
-    free &= blurred >= blurred[grid.neighbours].max(axis=1)
-    peak = vote.free_peak(blurred, grid.neighbours, grid.points, POINTS, np.full(2, 0.5))
-    assert peak == np.argmax(blurred * free)
+def test_the_gradient_is_that_of_the_likelihood(case):
+    view, gamma, step = case.views[STEADY], case.learnt[STEADY][0], 2e-3
+
+    def likelihood(shift):
+        points = case.points + np.outer([1, 0, 0], shift * case.fit.beam_width)
+        steering = case.response.steering(points).astype(complex).mT
+        return view.w @ np.log(gamma @ model.explain(view, steering, case.rho).p)
+
+    slopes = [(likelihood(shift) - likelihood(-shift)) / (2 * step) for shift in step * np.eye(2)]
+    assert_allclose(score(case, STEADY, 0)[0], slopes, rtol=0.01)
 
 
-def test_peel(case):
-    delays, rho, _ = case.sources
-    table = np.empty((2 * len(rho) + 2 + cells.NULLS, CELLS), f32)
-    a, _, mean, _, rest = model.explain(case.z, case.facts, delays, rho, table)
-    wanted, wanted_table = twins.peel(case.z, a, mean, rest, table)
-    assert 0 < np.mean(rest < vote.DOMINATED) < 1
-    assert_allclose(vote.peel(case.z, a, mean, rest, table), wanted, atol=1e-4)
-    assert_allclose(table, wanted_table)
+def test_sources_move_towards_the_truth(case):
+    totals, moved, _ = case.fit.estimate()
+    width = case.fit.beam_width
+    for k, point in enumerate(case.points):
+        onsets, steady = score(case, ONSETS, k), score(case, STEADY, k)
+        gradient, information = (
+            a + constants.STEADY_WEIGHT * b for a, b in zip(onsets, steady, strict=True)
+        )
+        skew = case.fit.sources.tangents[k]  # so that the damping is the same in every direction
+        step = skew @ model.move(skew @ gradient, skew @ information @ skew, totals[k].width)
+        assert_allclose(moved[k], point + step * width, atol=2e-4)
+    assert np.linalg.norm(moved - POINTS) < np.linalg.norm(case.points - POINTS) / 1.5
 
 
-@pytest.mark.parametrize("axes", [1, 2, 3])
-def test_aim_and_step(axes):
-    rng = np.random.default_rng(axes)
-    leads, spread = rng.standard_normal((SENSORS, axes), f32), rng.uniform(0.5, 1, axes)
-    points = rng.standard_normal((2, axes))
-    points *= (1 if axes == 3 else 0.5) / np.linalg.norm(points, axis=1, keepdims=True)
-    delays, across = refine.aim(points, leads, spread)
-    assert_allclose(delays, points @ (leads * spread).T, atol=1e-5)
-    assert axes == 1 or np.abs(np.vecdot(across * spread, points)).max() < 1e-6
+@VIEWS
+def test_votes(case, view):
+    grid, size = np.vstack([POINTS, -POINTS]), padded(2 * len(POINTS))
+    steering = case.response.steering(grid)
+    ballots = Ballots(
+        split(steering.T, np.zeros((BINS, SENSORS, 2, size), f32)),
+        *(np.zeros(shape, f32) for shape in ((1, 2, size), (SENSORS + 1, 2, size), (2, size))),
+    )
+    cells = case.whitener.views[view]._replace(likelihood=np.zeros(case.whitener.count, f32))
+    vote(cells, f32(SENSORS), case.fit.sources.left, False, 1, ballots, 0)
+    each = model.vote(case.views[view], np.ones(BINS), steering.astype(complex).mT)
+    wanted = each @ (case.views[view].w > (0.3 if view == ONSETS else 0))
+    assert_allclose(ballots.votes[0, view, : len(grid)], wanted, rtol=5e-3, atol=0.02)
+    assert count(ballots, len(grid), (1.0, 1.0)) == wanted.argmax() < len(POINTS)
+    assert count(ballots, len(grid), (1e3, 1e3)) == -1
 
-    sums = rng.uniform(1, 2, (2, fit.GRADIENT + axes))
-    sums[:, fit.CURVATURE] = 100
-    curvature = sums[:, [fit.CURVATURE]] - sums[:, [fit.DOUBT]] / axes
-    newton = sums[:, fit.GRADIENT :] / curvature / spread
-    if axes == 3:
-        normal = points / spread**2
-        newton -= normal * (np.vecdot(newton, points) / np.vecdot(normal, points))[:, None]
-    wanted = points + newton
-    wanted /= np.linalg.norm(wanted, axis=1, keepdims=True) if axes == 3 else 1
-    rho = np.zeros(2)
-    refine.step(points, rho, sums, spread, SENSORS)
-    assert_allclose(points, wanted, atol=1e-6)
-    assert_allclose(rho, sums[:, fit.POWER] / sums[:, fit.FREEDOM], rtol=1e-6)
+
+@pytest.mark.parametrize(("gain", "live"), [(0, 5), (0.01, 5), (0.5, 6)])
+def test_a_dead_sensor_is_left_out(case, gain, live):
+    whitener = Whitener(case.response, FRAMES, np.zeros(SENSORS))
+    bins = (case.bins * np.array([1, gain, 1, 1, 1, 1])[:, None]).astype(np.complex64)
+    for _ in range(4):
+        list(whitener.steps(bins, case.fit.scratch))
+    assert whitener.live == live
+    assert (whitener.steady.gain[1, :BINS].max() < 1e-6) == (live < SENSORS)

@@ -2,23 +2,8 @@
 
 import numpy as np
 from numpy import float32 as f32
-from numpy.typing import NDArray
 
 from streamdoa.solvers.kernels.jit import inline
-
-F32 = NDArray[np.float32]
-F64 = NDArray[np.float64]
-
-
-@inline
-def phasor(cycles: f32) -> tuple[f32, f32]:
-    """cos and sin of 2π·cycles, to 3e-5: polynomials for half the angle, which is then doubled."""
-    x = (cycles - np.rint(cycles)) * f32(np.pi)
-    xx = x * x
-    cos = f32(1) + xx * (f32(-0.4999356) + xx * (f32(0.04150707) + xx * f32(-0.001275752)))
-    sin = f32(0.9999966) + xx * (f32(-0.1666483) + xx * (f32(0.008306325) + xx * f32(-1.83637e-4)))
-    sin *= x
-    return cos * cos - sin * sin, f32(2) * sin * cos
 
 
 @inline

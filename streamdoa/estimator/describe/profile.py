@@ -1,4 +1,4 @@
-"""From an array's own coordinates to the angles that people read."""
+"""γ against azimuth, for displays."""
 
 import math
 from collections.abc import Mapping
@@ -9,38 +9,8 @@ from numpy.typing import NDArray
 from streamdoa.arrays.directions import Directions, Floats
 from streamdoa.arrays.grid import Grid
 from streamdoa.estimator.finder import Detection
-from streamdoa.estimator.health.sensors import FLOOR_DB
-from streamdoa.estimator.tracking.tracker import Target
-from streamdoa.messages import Track
 
-DECIMALS = 4  # of a degree: finer than sigma is at any SNR
 SPECTRUM_STEP = 2.0  # degrees
-
-
-def describe(target: Target, directions: Directions) -> Track:
-    direction, power = target.motion.direction(), target.last.power
-    azimuth, elevation = directions.angles(direction)
-    sigma, sigma_elevation = directions.errors(direction, target.motion.variance)
-    if directions.upright:  # its "azimuth" is the angle from its upper end
-        elevation, sigma_elevation = 90 - round(azimuth, DECIMALS), sigma
-    return Track(
-        id=target.id,
-        azimuth=round(azimuth, DECIMALS) % 360,
-        elevation=None if elevation is None else round(elevation, DECIMALS),
-        sigma=_round_up(sigma),
-        sigma_elevation=None if elevation is None else _round_up(sigma_elevation),
-        power_db=round(10 * math.log10(power), 1) if power > 0 else FLOOR_DB,
-        active=bool(target.active),
-    )
-
-
-def _round_up(degrees: float) -> float:
-    return float(math.ceil(degrees * 10**DECIMALS) / 10**DECIMALS)
-
-
-def in_sector(azimuth: float, start: float, end: float) -> bool:
-    """Whether `azimuth` is met on the way anticlockwise from `start` to `end`."""
-    return end - start >= 360 or (azimuth - start) % 360 <= (end - start) % 360
 
 
 class AzimuthProfile:

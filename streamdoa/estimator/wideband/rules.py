@@ -1,0 +1,161 @@
+"""The reasons to reject a source. Each gives a margin: a source passes it at 1 or more.
+
+Evidence is a log likelihood ratio, of the model with a source against the model without it.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from streamdoa.arrays.directions import Directions
+from streamdoa.solvers.kernels.wide.records import Totals
+
+# The evidence in a window that noise all but never gives: in onsets, and in steady sound.
+CHANCE = (6.0, 10.0)
+# A wide beam takes in more of a room, whose echoes are no noise. Beyond this many radians it
+# needs more evidence, by a power of the width, and at most so many times more.
+WIDE_BEAM, WIDTH_POWER, WIDEST_PENALTY = 0.4, 1.5, 6.0
+PHANTOM = 1.5  # a real source's onsets give at most this many times its steady evidence
+# Shares of the strongest source's evidence, under which a source is taken for what it leaves:
+REFLECTION = 0.04  # in onsets
+REVERBERATION = 0.4  # in steady sound, in a room
+LEAKAGE = 0.05  # in a free field
+MIRRORED = 1.5  # where a floor or ceiling would mirror it
+MIRROR_DEGREES = 10.0  # how near in azimuth that is
+MIRROR_POWER = 4.0  # of the cosine of a mirror image's elevation: how much weaker a steep one is
+# An image within so many degrees of azimuth, and beam widths, is the source itself seen twice.
+BLURRED_DEGREES, BLURRED_WIDTHS = 6.0, 1.4
+MASKED = 0.25  # of another source's onsets just before: what its reflections may give
+FREE_FIELD = 0.03  # the diffuse share of cells up to which there is no room; at twice it, there is
+ROOM_UPDATES = 16  # over which that share is averaged
+FORGETTING = 0.9  # of the strongest evidence, each update: a room's tail outlasts its source
+COMMON = 5.0  # evidence that a direction must have over a signal that all channels share
+
+Point = Sequence[float]
+
+
+@dataclass(slots=True)
+class Scene:
+    """What a source is judged against: the strongest one of late, and the room."""
+
+    onsets: float = 1e-9
+    steady: float = 1e-9
+    solo: float = 1e-9
+    loudest: Point = ()  # the point with the most steady evidence
+    diffuse: float = 0.2
+    updates: int = 1
+
+    @property
+    def free_field(self) -> float:
+        """From 0 in a room to 1 outdoors: it follows the direct-to-reverberant ratio."""
+        return min(max(2 - self.diffuse / FREE_FIELD, 0.0), 1.0)
+
+    @property
+    def steady_share(self) -> float:
+        """Of the strongest source's steady evidence, what another needs."""
+        return float(REVERBERATION * (LEAKAGE / REVERBERATION) ** self.free_field)
+
+    def observe(self, sources: Sequence[Totals], points: Sequence[Point], diffuse: float) -> None:
+        if sources:
+            self.loudest = points[max(range(len(sources)), key=lambda k: sources[k].steady)]
+        self.updates = min(self.updates + 1, ROOM_UPDATES)
+        self.diffuse += (diffuse - self.diffuse) / self.updates
+        self.onsets = max(FORGETTING * self.onsets, 1e-9, *(each.onsets for each in sources))
+        self.steady = max(FORGETTING * self.steady, 1e-9, *(each.steady for each in sources))
+        self.solo = max(FORGETTING * self.solo, 1e-9, *(each.solo for each in sources))
+
+
+class Case(NamedTuple):
+    """What speaks for a source."""
+
+    totals: Totals
+    point: Point
+    width: float  # of its beam, in radians
+    tenure: Sequence[float]  # multiplies each view's evidence, for what came before the window
+    unmasked: float  # the recent evidence of onsets that followed no other source's
+
+
+def strength(case: Case, scene: Scene) -> float:
+    """The narrowest margin in the view that suits a source best."""
+    source, penalty = case.totals, wide_beam(case.width)
+    needed = CHANCE[0] * penalty / case.tenure[0]
+    onsets = min(
+        noise(source.onsets, needed),
+        phantom(source, needed),
+        reflection(source, scene),
+        masking(case, needed),
+    )
+    needed = CHANCE[1] * penalty / case.tenure[1]
+    in_a_room = min(noise(source.solo, needed), reverberation(source, scene))
+    steady = min(noise(source.steady, needed), max(in_a_room, leakage(case, scene)))
+    return max(onsets, steady)
+
+
+def noise(evidence: float, needed: float) -> float:
+    """The likelihood ratio test."""
+    return evidence / needed
+
+
+def wide_beam(width: float) -> float:
+    """How many times the usual evidence a source needs that only low frequencies show."""
+    return float(min(max(width / WIDE_BEAM, 1) ** WIDTH_POWER, WIDEST_PENALTY))
+
+
+def phantom(source: Totals, needed: float) -> float:
+    """Two sources in one cell seem to be one between them, but not to the steady view."""
+    return float(PHANTOM * source.steady / needed)
+
+
+def reflection(source: Totals, scene: Scene) -> float:
+    """An early reflection has onsets, though far fewer than the direct sound."""
+    return float(source.onsets / scene.onsets / REFLECTION)
+
+
+def masking(case: Case, needed: float) -> float:
+    """A reflection's onsets come only with its source's, or just after."""
+    return case.unmasked / needed
+
+
+def reverberation(source: Totals, scene: Scene) -> float:
+    """Without onsets, a wall is told from a source only by being weaker."""
+    return float(source.solo / scene.solo / REVERBERATION)
+
+
+def leakage(case: Case, scene: Scene) -> float:
+    """In a free field a far weaker source is real, down to what errors in gains leave over.
+
+    Inside the strongest one's beam, errors in positions leave far more.
+    """
+    apart = math.dist(case.point, scene.loudest) > case.width
+    share = case.totals.steady / scene.steady
+    return float(scene.free_field * share / (LEAKAGE if apart else REVERBERATION))
+
+
+def precedence(
+    point: Point, evidence: float, first: Point, firsts: float, frame: Directions
+) -> float:
+    """A floor or ceiling mirrors the `first` source at its azimuth, and further from level."""
+    if frame.dimensions == 1:  # and so nearer to broadside
+        cosine = point[0] / (first[0] or 1e-9)  # of the elevation that it would have
+        mirrored = not frame.upright and 0 < cosine < 1
+        firsts *= abs(cosine) ** MIRROR_POWER
+    else:
+        (azimuth, elevation), (direct, level) = frame.angles(point), frame.angles(first)
+        steeper = abs(elevation or 0) > abs(level or 0)
+        mirrored = steeper and abs(math.remainder(azimuth - direct, 360)) < MIRROR_DEGREES
+    return evidence / firsts / MIRRORED if mirrored else math.inf
+
+
+def unresolved(point: Point, other: Point, width: float, frame: Directions) -> bool:
+    """A source and its image in a table or floor may be fitted as two, one above the other."""
+    if frame.dimensions == 1 or math.dist(point, other) > BLURRED_WIDTHS * width:
+        return False
+    turn = frame.angles(point)[0] - frame.angles(other)[0]
+    return abs(math.remainder(turn, 360)) < BLURRED_DEGREES
+
+
+def common_mode(source: Totals, frame: Directions) -> bool:
+    """Electrical noise is steady and the same on all channels. To a line, so is real sound."""
+    steady = source.onsets < max(CHANCE[0], source.steady / 4)
+    return bool(frame.dimensions > 1 and steady and source.common < COMMON)

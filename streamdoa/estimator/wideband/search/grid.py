@@ -1,0 +1,71 @@
+"""Proposes new sources from the votes of a few cells on a grid."""
+
+import math
+from bisect import bisect_right
+
+import numpy as np
+
+from streamdoa.arrays.directions import Floats
+from streamdoa.arrays.grid import Grid
+from streamdoa.arrays.responses import Response
+from streamdoa.estimator.wideband.fit import Fit
+from streamdoa.estimator.wideband.whitener import Whitener, padded, split
+from streamdoa.solvers.kernels.wide.records import F32
+from streamdoa.solvers.kernels.wide.vote import Ballots, count, vote
+
+GRID_STEP = 0.75  # of the narrowest beam width: a new source has only to land inside its beam
+COARSEST = 1.5  # beam widths: a bin in which the grid's step is more than this does not vote
+WIDEST_STEP = 0.17  # radians, more or less: finer than this costs little and displays better
+VOTERS = (40, 32)  # in each view, at most
+SPENT = 1.4  # beam widths round a proposal, whose votes were cast before it was known
+KNOWN = 0.6  # beam widths round a source, in which no other is tried
+
+
+def grid_step(response: Response) -> float:
+    step = min(GRID_STEP * float(response.beam_width(response.frequencies[-1]).min()), WIDEST_STEP)
+    return step / (2 if response.axes == 1 else 1)  # a line's grid is even in angle, and cheap
+
+
+class GridSearch:
+    def __init__(
+        self, response: Response, grid: Grid, whitener: Whitener, fit: Fit, updates: int
+    ) -> None:
+        self.grid, self._whitener, self._fit = grid, whitener, fit
+        hertz, size, sensors = response.frequencies, padded(len(grid.points)), response.sensors
+        fine = bisect_right(hertz, COARSEST, key=lambda f: grid.step / response.beam_width(f).min())
+        bins = max(fine, math.ceil(len(hertz) / 4))
+        voters = response if bins == len(hertz) else response.at(hertz[:bins])
+        self._ballots = Ballots(
+            split(voters.steering(grid.points).T, np.zeros((bins, sensors, 2, size), "f4")),
+            np.zeros((updates, 2, size), "f4"),
+            np.zeros((sensors + 1, 2, size), "f4"),
+            np.zeros((2, size), "f4"),
+        )
+        self._strides = [math.ceil(bins / most) for most in VOTERS]
+        self._points, self._newest = grid.points / fit.beam_width, 0
+
+    @property
+    def votes(self) -> F32:
+        return np.asarray(self._ballots.votes.sum(axis=0).max(axis=0)[: len(self._points)].clip(0))
+
+    def clear(self) -> None:
+        self._ballots.votes.fill(0)
+
+    def slide(self) -> None:
+        self._newest = (self._newest + 1) % len(self._ballots.votes)
+        self._ballots.votes[self._newest] = 0
+
+    def vote(self, *, beneath: bool) -> None:
+        whitener, left = self._whitener, self._fit.sources.left
+        for cells, stride in zip(whitener.views, self._strides, strict=True):
+            vote(cells, whitener.freedom(cells), left, beneath, stride, self._ballots, self._newest)
+
+    def propose(self, needed: tuple[float, float]) -> Floats | None:
+        points, fit = self._points, self._fit
+        while (best := count(self._ballots, len(points), needed)) >= 0:
+            gaps = points - points[best]
+            self._ballots.votes[..., np.flatnonzero(np.vecdot(gaps, gaps) < SPENT**2)] = 0
+            gaps = fit.sources.points[: fit.count] - points[best]
+            if not (np.vecdot(gaps, gaps) < KNOWN**2).any():
+                return np.asarray(self.grid.points[best])
+        return None
