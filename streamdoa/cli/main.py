@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns errors into one message and an exit code."""
 
+import io
 import logging
 import os
 import sys
@@ -68,12 +69,24 @@ class _Stderr(logging.Handler):
 def _say(message: str) -> None:
     lines = "\n".join(map(printable, message.split("\n")))
     # A live view may stand below the cursor; it redraws itself under the message.
-    erase = "\x1b[J" * (sys.stderr.isatty() and os.environ.get("TERM") != "dumb")
+    screen = sys.modules.get("streamdoa.sinks.terminal.screen")
+    shared = sys.platform != "win32"  # with another node's view; a console may print the code
+    obeys = screen.can_redraw() if screen else shared and os.environ.get("TERM") != "dumb"
+    erase = "\x1b[J" * (obeys and sys.stderr.isatty())
     sys.stderr.write(f"{erase}streamdoa: {lines}\n")
+
+
+def _encode_alike() -> None:
+    """A file or a pipe gets UTF-8 on every system; a terminal, what it can show."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = None if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 def main() -> None:
     hold_signals()
+    _encode_alike()
     # The matrices are too small for threads to help, and idle BLAS threads spin.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")

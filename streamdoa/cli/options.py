@@ -1,7 +1,9 @@
 """Commands whose flags are made from their settings."""
 
+import errno
 import inspect
 import os
+import stat
 import sys
 from collections.abc import Callable
 from types import NoneType, UnionType
@@ -55,7 +57,9 @@ def command(
             given = {k: v for k, v in values.items() if context.get_parameter_source(k) is typed}
             try:
                 function(model.parse(given))
-            except BrokenPipeError:
+            except OSError as error:
+                if not _reader_has_left(error):
+                    raise
                 # The reader has seen enough, as `head` does. Python would flush again on exit.
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
@@ -72,6 +76,13 @@ def command(
         return made
 
     return decorate
+
+
+def _reader_has_left(error: OSError) -> bool:
+    """Windows calls a write to a closed pipe an invalid argument."""
+    if sys.platform == "win32" and error.errno == errno.EINVAL and error.filename is None:
+        return stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode)
+    return isinstance(error, BrokenPipeError)
 
 
 def _sections(

@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -42,7 +43,7 @@ def read_public(path: Path) -> bytes:
 
 def read_secret(path: Path) -> bytes:
     secret = _read(path := path.expanduser(), "secret")
-    if path.stat().st_mode & 0o007:
+    if sys.platform != "win32" and path.stat().st_mode & 0o007:  # Windows has no such modes
         log.warning("any user can read the secret key %s: run `chmod 600` on it", path)
     return secret
 

@@ -105,10 +105,10 @@ def _bind(link: Socket, endpoint: str, secret: bytes | None, at_stake: str) -> N
     try:
         link.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
     except zmq.ZMQError as error:
-        if error.errno == errno.EADDRINUSE:
+        if error.errno == zmq.EADDRINUSE:
             raise _in_use(endpoint) from None
         raise InputError(
-            f"cannot bind {endpoint}: {os.strerror(error.errno or 0).lower()}; "
+            f"cannot bind {endpoint}: {zmq.strerror(error.errno or 0).lower()}; "
             "give an address of this machine (0.0.0.0 for all), or a path that you may write"
         ) from None
     bound = host_and_port(link.getsockopt_string(zmq.LAST_ENDPOINT))

@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -25,6 +26,12 @@ def test_a_commands_help_leads_with_a_few_flags_and_leaves_none_out():
         flags = [param.opts[0] for param in command.params if isinstance(param, click.Option)]
         assert sorted(re.findall(r"^  (--[\w-]+)", text, re.M)) == sorted(flags)
         assert text.partition("Options:")[2].partition("\n\n")[0].count("\n  --") <= 10
+
+
+def test_a_pipe_gets_utf8_whatever_the_code_page():
+    done = run("arrays", "ps3-eye", env=os.environ | {"PYTHONIOENCODING": "cp1252"}, text=False)
+    assert done.returncode == 0
+    assert "°" in done.stdout.decode()
 
 
 def test_a_misspelt_command_gets_the_nearest():
