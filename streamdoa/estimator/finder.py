@@ -28,6 +28,7 @@ class Detection:
     sounding: bool = True  # False if the evidence all lies in older frames
     key: int = 0  # the same for as long as the finder takes it for the same source
     bias: float = 0.0  # the variance of an error that no averaging removes, as from a room's walls
+    room: float = 0.0  # from 0 in a free field to 1 among echoes
     beyond: tuple[float, ...] = ()  # a response's further coordinates, such as curvature
     beyond_variance: float = 0.0  # of the last of those
     spectrum: Floats | None = None  # (F,): its own power in each bin, in the newest frames

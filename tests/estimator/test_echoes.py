@@ -4,7 +4,7 @@ import numpy as np
 import pyroomacoustics as pra
 
 from streamdoa.arrays.load import load_array
-from streamdoa.estimator.wideband import finder as wideband
+from streamdoa.estimator.wideband import rules
 from tests.scenes import RATE, follow
 from tests.support import apart
 
@@ -41,7 +41,7 @@ def test_doubting_them_spares_a_line_most_of_its_false_tracks(monkeypatch):
         return sum(apart(t.azimuth, 106) > 3 for r in follow(samples, LINE) for t in r.tracks)
 
     doubting = false()
-    monkeypatch.setattr(wideband, "ECHO_DOUBT", 1.0)
+    monkeypatch.setattr(rules, "mirrored", lambda *_: 0.0)
     assert doubting < false() / 2
 
 

@@ -2,6 +2,8 @@
 
 import math
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -42,11 +44,10 @@ def test_a_track_that_is_dragged_towards_another_does_not_fly_past_it(tracker):
 
 def test_the_forecast_shifts_a_moving_source_alone(tracker):
     for update in range(40):
-        moving, _ = detections = heard(15 * SECONDS * update), heard(200)
+        moving, _ = detections = replace(heard(15 * SECONDS * update), key=7), heard(200)
         tracker.update(list(detections), FRAMES)
     forecast = tracker.forecast(FRAMES)
-    assert list(forecast.shifts) == [moving.direction]
-    expected = heard(15 * SECONDS * 40).direction
-    shift = forecast.shifts[moving.direction]
-    assert moving.direction + shift == pytest.approx(expected, abs=0.003)
+    assert list(forecast.moving) == [moving.key]
+    expected = heard(15 * SECONDS * 40 + 15 * 15 * SECONDS / FRAMES).direction
+    assert forecast.moving[moving.key] == pytest.approx(expected, abs=0.003)
     assert not forecast.crossing

@@ -38,9 +38,9 @@ class Credence:
             1.0,
             math.log(self._strength),
             math.log(self._share),
-            abs(math.sin(math.radians(elevation))) * (last.bias > 0),
+            abs(math.sin(math.radians(elevation))) * last.room,
             math.log1p(error),
-            math.log(WIDEST_BEAM / min(max(last.width, 0.05), WIDEST_BEAM)) * (last.bias > 0),
+            math.log(WIDEST_BEAM / min(max(last.width, 0.05), WIDEST_BEAM)) * last.room,
         )
 
 

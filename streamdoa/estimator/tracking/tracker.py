@@ -43,7 +43,7 @@ class Target:
     motion: Motion
     last: Detection
     silent: float  # time since it was last known to sound
-    credit: float = FIRST_CREDIT  # how long it may stay silent
+    credit: float  # how long it may stay silent
     active: bool = True
     fresh: bool = True  # whether `last` is from the newest update
 
@@ -100,7 +100,8 @@ class Tracker:
             target for target in self._targets if target.silent < min(target.credit, self._coast)
         )
         self._targets = [target for target in alive if target not in twins]
-        self._targets += [self._start(d, dt) for d in heard if d.strength >= 1 and d not in taken]
+        new = (d for d in heard if d.strength >= 1 and d.sounding and d not in taken)
+        self._targets += [self._start(detection, dt) for detection in new]
         return self._shown()
 
     def _age(self, detection: Detection) -> float:
@@ -158,7 +159,7 @@ class Tracker:
         motion = Motion(
             detection.direction, detection.variance, age, self._overlap, self._window / 2
         )
-        target = Target(next(self._ids), motion, detection, silent=age)
+        target = Target(next(self._ids), motion, detection, silent=age, credit=FIRST_CREDIT)
         target.hear(detection, age, dt)
         return target
 

@@ -1,9 +1,8 @@
 """What is remembered of a source that is being fitted, whether or not it has proved real."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
-from streamdoa.estimator.wideband.rules import CHANCE, FORGETTING, MASKED
+from streamdoa.estimator.wideband.rules import CHANCE, FORGETTING
 from streamdoa.solvers.kernels.wide.records import Totals
 
 FIRST_LIFE = 2  # updates that a newcomer has to show some strength
@@ -13,7 +12,7 @@ PROMISING = 0.35  # the strength that keeps one for another update
 # the direction was fitted to it, and raises the window's at most so many times.
 FADING, DISCOUNT, MOST_TENURE = 0.95, 1.5, 2.5
 MASKER_DECAY, UNMASKED_DECAY = 0.5, 0.93  # each update: early reflections, and a second
-SOUNDING = 0.2  # of its mean evidence in an update
+SOUNDING, PLAINLY = 0.2, 2.0  # of its mean evidence in an update, or of what the window needs
 HEARD = 0.15  # of what the window needs: a known source moves only in updates that give as much
 LOCATED = 0.05  # radians of standard error, under which a real source is known
 YOUNG = 3  # updates
@@ -23,8 +22,8 @@ YOUNG = 3  # updates
 class Candidate:
     key: int
     point: list[float]
-    age: int = 0  # updates
-    life: int = FIRST_LIFE
+    life: int  # updates that it has left
+    age: int = 0
     worth: float = 1.0  # its highest strength of late
     peak: float = 0.0  # and its highest evidence
     variance: float = 1.0
@@ -41,9 +40,9 @@ class Candidate:
         onsets, steady = self.earned
         self.earned = FADING * onsets + totals.new_onsets, FADING * steady + totals.new_steady
 
-    def unmask(self, totals: Totals, others: Iterable["Candidate"]) -> None:
-        masker = max((other.masker for other in others if other is not self), default=0)
-        self.unmasked = UNMASKED_DECAY * self.unmasked + max(totals.new_onsets - MASKED * masker, 0)
+    def unmask(self, totals: Totals, masked: float) -> None:
+        """Note the newest onsets, of which other sources' reflections may have given `masked`."""
+        self.unmasked = UNMASKED_DECAY * self.unmasked + max(totals.new_onsets - masked, 0)
 
     def tenure(self, totals: Totals) -> list[float]:
         """How many times the window's evidence it has given in all, in each view."""
@@ -62,7 +61,7 @@ class Candidate:
 
     def hear(self, power: float, totals: Totals, updates: int) -> bool:
         """Whether it sounds in the newest of so many `updates`, in which it had this `power`."""
-        sounding = newest(totals) > SOUNDING * whole(totals) / updates
+        sounding = newest(totals) > min(SOUNDING * whole(totals) / updates, PLAINLY)
         if sounding:
             self.sounded = min(self.sounded + 1, updates)
             self.power += (power - self.power) / self.sounded

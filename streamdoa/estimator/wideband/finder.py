@@ -11,7 +11,7 @@ from streamdoa.arrays.responses import Response
 from streamdoa.estimator.finder import Detection, Forecast
 from streamdoa.estimator.health.levels import by_nature
 from streamdoa.estimator.wideband import rules
-from streamdoa.estimator.wideband.candidate import Candidate, whole
+from streamdoa.estimator.wideband.candidate import FIRST_LIFE, Candidate, whole
 from streamdoa.estimator.wideband.fit import Fit
 from streamdoa.estimator.wideband.search import search_for
 from streamdoa.estimator.wideband.whitener import Whitener
@@ -31,7 +31,8 @@ REFITS = 2
 MERGE = 0.45  # beam widths within which two sources are one
 WIDEST_BEAM = 0.5  # radians: how far the tracker is ever told that a source may stray
 ROOM_SCATTER = 0.03  # of the beam width: how far echoes move the strongest source in a window
-ROOM_BIAS = 0.025  # radians: how far they keep it from its true direction
+# Radians: how far they keep it from its true direction, once this share of the cells is diffuse.
+ROOM_BIAS, REVERBERANT = 0.028, 0.2
 ROUNDING = 4e-10  # the variance of a direction in float32
 
 COMMON_MODE = (
@@ -86,7 +87,7 @@ class WidebandFinder:
             if not hurry or self._turn % 2:
                 search.vote(beneath=scene.free_field > 0.5 and self._turn % 2 == 0)
         if (point := search.propose(self._votes_needed())) is not None:
-            self._candidates.append(Candidate(next(self._keys), point.tolist()))
+            self._candidates.append(Candidate(next(self._keys), point.tolist(), FIRST_LIFE))
             fit.add(point)
             fit.explain()
         totals = self._move(forecast, 0 if hurry else REFITS) if self._candidates else []
@@ -114,7 +115,7 @@ class WidebandFinder:
         """Take a Newton step for each source, and more while one of them is far off."""
         fit, candidates = self._fit, self._candidates
         while True:
-            totals, points, now = fit.estimate()
+            totals, points, now = fit.estimate(self._scene.free_field)
             moved = [
                 k
                 for k, (candidate, each) in enumerate(zip(candidates, totals, strict=True))
@@ -139,7 +140,6 @@ class WidebandFinder:
         kept: dict[int, Detection] = {}
         for k in sorted(range(len(totals)), key=lambda k: -whole(totals[k])):
             candidate, crossing = candidates[k], candidates[k].key in forecast.crossing
-            candidate.unmask(totals[k], candidates)
             strength, promise = self._strength(candidate, totals[k])
             candidate.life += crossing
             twin = not crossing and any(
@@ -159,6 +159,20 @@ class WidebandFinder:
     def _strength(self, candidate: Candidate, totals: Totals) -> tuple[float, float]:
         """Its narrowest margin; and what that may become, once it has been fitted for a window."""
         frame, width = self._response.directions, totals.width * self._beam
+        masked, margin = 0.0, math.inf
+        for other in self._candidates:
+            mirror = other.peak > candidate.peak and rules.mirrored(
+                candidate.point, other.point, frame
+            )
+            if mirror:
+                margin = min(
+                    margin, rules.precedence(totals.onsets + totals.solo, other.peak, mirror)
+                )
+            if other is not candidate:
+                masked = max(
+                    masked, other.masker * (rules.MIRROR_MASKED if mirror else rules.MASKED)
+                )
+        candidate.unmask(totals, masked)
         case = rules.Case(
             totals, candidate.point, width, candidate.tenure(totals), candidate.unmasked
         )
@@ -166,12 +180,7 @@ class WidebandFinder:
         if candidate.age < self._updates:
             steady = rules.strength(case._replace(unmasked=0), self._scene)
             promise = max(strength, steady * self._updates / candidate.age)
-        evidence = totals.onsets + totals.solo
-        for other in self._candidates:
-            if other.peak > candidate.peak:
-                margin = rules.precedence(candidate.point, evidence, other.point, other.peak, frame)
-                strength, promise = min(strength, margin), min(promise, margin)
-        return strength * self._sensitivity, promise * self._sensitivity
+        return min(strength, margin) * self._sensitivity, min(promise, margin) * self._sensitivity
 
     def _same(self, one: Candidate, other: Candidate, width: float) -> bool:
         merged = math.dist(one.point, other.point) < MERGE * self._beam
@@ -181,7 +190,7 @@ class WidebandFinder:
         self, candidate: Candidate, totals: Totals, strength: float, spectrum: Floats
     ) -> Detection:
         scene, frame = self._scene, self._response.directions
-        if strength > 0 and rules.common_mode(totals, frame):
+        if strength > 0 and rules.common_mode(totals, candidate.age <= self._updates, frame):
             if strength >= 1 and candidate.age > self._updates and totals.common < rules.COMMON:
                 self.warning = COMMON_MODE
             strength = 0.0
@@ -199,7 +208,8 @@ class WidebandFinder:
             width=width,
             sounding=sounding,
             key=candidate.key,
-            bias=ROOM_BIAS**2 * room,
+            bias=ROOM_BIAS**2 * min(scene.diffuse / REVERBERANT, 1) ** 2,
+            room=room,
             beyond=tuple(candidate.point[frame.dimensions :]),
             beyond_variance=totals.last_variance * float(self._fit.beam_width[-1]) ** 2,
             spectrum=spectrum,

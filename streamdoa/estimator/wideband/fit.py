@@ -101,13 +101,14 @@ class Fit:
                 cells, freedom, sources, self.count, shares, self._sums, self._step, self.scratch
             )
 
-    def estimate(self) -> tuple[list[Totals], Floats, Floats]:
+    def estimate(self, free_field: float) -> tuple[list[Totals], Floats, Floats]:
         """Each source's totals, and its points (K, D) over the window and in the newest update."""
         count, points = self.count, self._points
         move(
             self._sums,
             self._ages,
             self._spans,
+            free_field,
             self.sources,
             count,
             self._totals,

@@ -19,15 +19,16 @@ WIDE_BEAM, WIDTH_POWER, WIDEST_PENALTY = 0.4, 1.5, 6.0
 PHANTOM = 1.5  # a real source's onsets give at most this many times its steady evidence
 # Shares of the strongest source's evidence, under which a source is taken for what it leaves:
 REFLECTION = 0.04  # in onsets
-REVERBERATION = 0.4  # in steady sound, in a room
-LEAKAGE = 0.05  # in a free field
+REVERBERATION = 0.5  # in steady sound, in a room
+LEAKAGE, FEW_CELLS = 0.05, 0.005  # in a free field: in all cells, and in those that it has alone
 MIRRORED = 1.5  # where a floor or ceiling would mirror it
 MIRROR_DEGREES = 10.0  # how near in azimuth that is
-MIRROR_POWER = 4.0  # of the cosine of a mirror image's elevation: how much weaker a steep one is
+MIRROR_POWER = 2.0  # of the cosine of a mirror image's elevation: how much weaker a steep one is
 # An image within so many degrees of azimuth, and beam widths, is the source itself seen twice.
 BLURRED_DEGREES, BLURRED_WIDTHS = 6.0, 1.4
-MASKED = 0.25  # of another source's onsets just before: what its reflections may give
-FREE_FIELD = 0.03  # the diffuse share of cells up to which there is no room; at twice it, there is
+# Of another source's onsets just before, what its reflections may give: anywhere, and in a mirror.
+MASKED, MIRROR_MASKED = 0.25, 1.0
+FREE_FIELD = 0.012  # the diffuse share of cells up to which there is no room; at twice it, there is
 ROOM_UPDATES = 16  # over which that share is averaged
 FORGETTING = 0.9  # of the strongest evidence, each update: a room's tail outlasts its source
 COMMON = 5.0  # evidence that a direction must have over a signal that all channels share
@@ -44,7 +45,7 @@ class Scene:
     solo: float = 1e-9
     loudest: Point = ()  # the point with the most steady evidence
     diffuse: float = 0.2
-    updates: int = 1
+    updates: int = 0
 
     @property
     def free_field(self) -> float:
@@ -59,8 +60,9 @@ class Scene:
     def observe(self, sources: Sequence[Totals], points: Sequence[Point], diffuse: float) -> None:
         if sources:
             self.loudest = points[max(range(len(sources)), key=lambda k: sources[k].steady)]
-        self.updates = min(self.updates + 1, ROOM_UPDATES)
-        self.diffuse += (diffuse - self.diffuse) / self.updates
+        if any(each.new_steady > CHANCE[1] for each in sources):  # silence shows no room
+            self.updates = min(self.updates + 1, ROOM_UPDATES)
+            self.diffuse += (diffuse - self.diffuse) / self.updates
         self.onsets = max(FORGETTING * self.onsets, 1e-9, *(each.onsets for each in sources))
         self.steady = max(FORGETTING * self.steady, 1e-9, *(each.steady for each in sources))
         self.solo = max(FORGETTING * self.solo, 1e-9, *(each.solo for each in sources))
@@ -87,7 +89,7 @@ def strength(case: Case, scene: Scene) -> float:
         masking(case, needed),
     )
     needed = CHANCE[1] * penalty / case.tenure[1]
-    in_a_room = min(noise(source.solo, needed), reverberation(source, scene))
+    in_a_room = min(noise(source.solo, needed), reverberation(case, scene))
     steady = min(noise(source.steady, needed), max(in_a_room, leakage(case, scene)))
     return max(onsets, steady)
 
@@ -117,9 +119,13 @@ def masking(case: Case, needed: float) -> float:
     return case.unmasked / needed
 
 
-def reverberation(source: Totals, scene: Scene) -> float:
-    """Without onsets, a wall is told from a source only by being weaker."""
-    return float(source.solo / scene.solo / REVERBERATION)
+def reverberation(case: Case, scene: Scene) -> float:
+    """Without onsets, a wall is told from a source only by being weaker.
+
+    In a free field a few cells of its own will do, such as a tone's.
+    """
+    share = REVERBERATION * (FEW_CELLS / REVERBERATION) ** (scene.free_field * _apart(case, scene))
+    return float(case.totals.solo / scene.solo / share)
 
 
 def leakage(case: Case, scene: Scene) -> float:
@@ -127,24 +133,30 @@ def leakage(case: Case, scene: Scene) -> float:
 
     Inside the strongest one's beam, errors in positions leave far more.
     """
-    apart = math.dist(case.point, scene.loudest) > case.width
     share = case.totals.steady / scene.steady
-    return float(scene.free_field * share / (LEAKAGE if apart else REVERBERATION))
+    return float(scene.free_field * share / (LEAKAGE if _apart(case, scene) else REVERBERATION))
 
 
-def precedence(
-    point: Point, evidence: float, first: Point, firsts: float, frame: Directions
-) -> float:
-    """A floor or ceiling mirrors the `first` source at its azimuth, and further from level."""
-    if frame.dimensions == 1:  # and so nearer to broadside
-        cosine = point[0] / (first[0] or 1e-9)  # of the elevation that it would have
-        mirrored = not frame.upright and 0 < cosine < 1
-        firsts *= abs(cosine) ** MIRROR_POWER
-    else:
-        (azimuth, elevation), (direct, level) = frame.angles(point), frame.angles(first)
-        steeper = abs(elevation or 0) > abs(level or 0)
-        mirrored = steeper and abs(math.remainder(azimuth - direct, 360)) < MIRROR_DEGREES
-    return evidence / firsts / MIRRORED if mirrored else math.inf
+def _apart(case: Case, scene: Scene) -> bool:
+    return math.dist(case.point, scene.loudest) > min(case.width, WIDE_BEAM)
+
+
+def precedence(evidence: float, firsts: float, mirror: float) -> float:
+    """Where a floor or ceiling would mirror an earlier, stronger source, the echo is strong too."""
+    return evidence / firsts / MIRRORED / mirror**MIRROR_POWER
+
+
+def mirrored(point: Point, first: Point, frame: Directions) -> float:
+    """0 unless `point` is at the `first` source's azimuth and further from level.
+
+    To a line that is nearer to broadside, and this is the cosine of the elevation that it takes.
+    """
+    if frame.dimensions == 1:
+        cosine = point[0] / (first[0] or 1e-9)
+        return cosine if 1e-3 < cosine < 1 and not frame.upright else 0.0
+    (azimuth, elevation), (direct, level) = frame.angles(point), frame.angles(first)
+    steeper = abs(elevation or 0) > abs(level or 0)
+    return float(steeper and abs(math.remainder(azimuth - direct, 360)) < MIRROR_DEGREES)
 
 
 def unresolved(point: Point, other: Point, width: float, frame: Directions) -> bool:
@@ -155,7 +167,7 @@ def unresolved(point: Point, other: Point, width: float, frame: Directions) -> b
     return abs(math.remainder(turn, 360)) < BLURRED_DEGREES
 
 
-def common_mode(source: Totals, frame: Directions) -> bool:
+def common_mode(source: Totals, young: bool, frame: Directions) -> bool:
     """Electrical noise is steady and the same on all channels. To a line, so is real sound."""
-    steady = source.onsets < max(CHANCE[0], source.steady / 4)
+    steady = young or source.onsets < max(CHANCE[0], source.steady / 2)
     return bool(frame.dimensions > 1 and steady and source.common < COMMON)

@@ -37,7 +37,9 @@ DOMINATED = 0.25  # a cell of which the sources leave less than this is searched
 
 # Moving a source
 STEADY_WEIGHT = 0.3  # of the steady view against the onsets: in a room it is half echoes
-LEAST_CURVATURE = 0.4  # of Gauss-Newton's, after the doubt about whose each cell is
+# In a room, less for a source that has under 1 / OWN of its steady evidence from cells of its own.
+OWN, LEAST_OWN = 10.0, 0.03
+LEAST_CURVATURE = 0.6  # of Gauss-Newton's, after the doubt about whose each cell is
 DAMPING = 4.0  # cells' worth of information that holds a source where it is
 LONGEST_STEP = 0.6  # of the source's own beam width
 STALE_INFORMATION = 100.0  # at most, from older cells, on where a source is now: it may have moved

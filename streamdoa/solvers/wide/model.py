@@ -109,9 +109,9 @@ def score(
     stiffness = r * precision * np.abs(amplitude) ** 2
     stiffness[1] *= 1 + 1 / rho[1]  # alone, its amplitude is shrunk by noise and nothing else
     information = 2 * np.vecdot(da[:, None], da).real @ (view.w * stiffness.sum(axis=0))
-    # Gauss-Newton takes each cell's owner and scale as known. They are not, which costs this much.
+    # Gauss-Newton takes each cell's owner as known. It is not, which costs this much.
     sure = r.sum(axis=0)
-    lost = np.sum(scores**2 @ (view.w * (1 - sure + 1 / sensors) / (sure + 1e-6)))
+    lost = np.sum(scores**2 @ (view.w * (1 - sure) / (sure + 1e-6)))
     return scores @ view.w, information * max(1 - lost / information.trace(), c.LEAST_CURVATURE)
 
 

@@ -150,7 +150,7 @@ def test_the_gradient_is_that_of_the_likelihood(case):
 
 
 def test_sources_move_towards_the_truth(case):
-    totals, moved, _ = case.fit.estimate()
+    totals, moved, _ = case.fit.estimate(free_field=1.0)
     width = case.fit.beam_width
     for k, point in enumerate(case.points):
         onsets, steady = score(case, ONSETS, k), score(case, STEADY, k)

@@ -241,7 +241,7 @@ def _pull(
         unknown += cells.weight[c] * joint[c] * (f32(1) - variance[c] * inverse_rho)
     for c in range(len(total)):
         sure = part[c] + joint[c]
-        doubt[c] = (f32(1) - sure + f32(1) / freedom) / (sure + f32(1e-6))
+        doubt[c] = (f32(1) - sure) / (sure + f32(1e-6))
     for c in range(len(total)):
         own = min(part[c] * power(beam, c) + joint[c] * power(mean, c), f32(1))
         owned[c] = max(owned[c], own * cells.weight[c] if cells.onsets else own)

@@ -15,6 +15,7 @@ def move(
     sums: Sums,
     ages: F64,
     spans: tuple[float, float],
+    free_field: float,
     sources: Sources,
     count: int,
     totals: Totals,
@@ -43,8 +44,16 @@ def move(
             common += sums.common[step, STEADY, k]
             new_onsets += new * sums.evidence[step, ONSETS, k]
             new_steady += new * sums.evidence[step, STEADY, k]
+        # In a room, a source that never has a steady cell to itself is drawn to others' echoes.
+        own = min(
+            max(constants.OWN * solo / (abs(steady) + LITTLE), free_field, constants.LEAST_OWN), 1.0
+        )
+        for step in range(len(ages)):
+            if ages[step] >= spans[WHOLE]:
+                continue
+            new = 1.0 * (ages[step] < spans[NOW])
             for view in range(2):
-                weight = constants.STEADY_WEIGHT if view == STEADY else 1.0
+                weight = constants.STEADY_WEIGHT * own if view == STEADY else 1.0
                 mass += weight * sums.mass[step, view, k]
                 sharpness += weight * sums.sharpness[step, view, k]
                 scatter += weight * weight * sums.scatter[step, view, k]
