@@ -94,6 +94,7 @@ class Point:
 
     track: Track
     error: float | None = None  # degrees, if it is on target
+    height_error: float | None = None  # of its elevation, if that is labelled too
     kind: str | None = None  # of its source, once it has had time to tell
 
 
@@ -116,6 +117,9 @@ class Tally:
             for i, k in zip(*linear_sum_assignment(np.where(near, apart, 1e6)), strict=True):
                 if near[i, k]:
                     points[i].error, holds[k] = apart[i, k], apart[i, k] <= HELD_DEGREES
+                    heights = points[i].track.elevation, clip.sources[k]["elevation"]
+                    if None not in heights:
+                        points[i].height_error = abs(heights[0] - heights[1])
                     if report.time >= began.setdefault(k, report.time) + KIND_FROM:
                         points[i].kind = clip.sources[k].get("kind")
             tally.points += points

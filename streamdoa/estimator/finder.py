@@ -1,5 +1,6 @@
 """What the tracker needs from a method that finds sources in a sliding window."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -29,10 +30,10 @@ class Detection:
     key: int = 0  # the same for as long as the finder takes it for the same source
     bias: float = 0.0  # the variance of an error that no averaging removes, as from a room's walls
     room: float = 0.0  # from 0 in a free field to 1 among echoes
+    sensors: float = math.inf  # how many it rests on, counting noisy ones for less
     beyond: tuple[float, ...] = ()  # a response's further coordinates, such as curvature
     beyond_variance: float = 0.0  # of the last of those
     spectrum: Floats | None = None  # (F,): its own power in each bin, in the newest frames
-    share: float = 1.0  # its evidence, over that of the strongest source of late
     # The share of its evidence that lies in sound that is new against the background, if known.
     novelty: float | None = None
 

@@ -48,6 +48,8 @@ def test_the_forecast_shifts_a_moving_source_alone(tracker):
         tracker.update(list(detections), FRAMES)
     forecast = tracker.forecast(FRAMES)
     assert list(forecast.moving) == [moving.key]
-    expected = heard(15 * SECONDS * 40 + 15 * 15 * SECONDS / FRAMES).direction
+    expected = heard(
+        15 * SECONDS * (40 + 13.5 / FRAMES)
+    ).direction  # in the middle of the new frames
     assert forecast.moving[moving.key] == pytest.approx(expected, abs=0.003)
     assert not forecast.crossing

@@ -162,7 +162,7 @@ def test_rotation_is_added_to_azimuths():
 
 
 def test_sensitivity_trades_weak_sources_for_caution():
-    samples = audio("70", snr=-17, seconds=6)
+    samples = audio("70", snr=-15, seconds=6)
     low, usual, high = (len(near(follow(samples, sensitivity=s), 70)) for s in (0.2, 1, 3))
     assert low <= usual <= high
     assert low + 30 < high

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from streamdoa.estimator.tracking.tracker import Target
 
-FADING = 0.97  # of its best figures, each update: they halve in 1.5 s of audio
+FADING = 0.97  # of its best strength, each update: it halves in 1.5 s of audio
 LEAST_STRENGTH = 0.3
-WIDEST_BEAM = 0.5
+BEAMS = 0.05, 0.5  # radians: the narrowest and widest that the weights were fitted to
+SPARE = 1.5  # sensors beyond the array's dimensions, under which a mirror image may fit as well
 
 
 class Cues(NamedTuple):
@@ -15,32 +16,31 @@ class Cues(NamedTuple):
 
     prior: float
     strength: float  # the log of its best of late
-    share: float  # the same, of its evidence against the strongest source's
-    steepness: float  # |sin elevation| in a room, where floor and ceiling mirror every source
     error: float  # the log of 1 + its standard error in degrees
-    narrowness: float  # the log of that of its beam: at high frequencies it may be an alias
+    narrowness: float  # of its beam, as a log: at high frequencies it may be an alias
+    steepness: float  # |sin elevation|, in a room: the floor and ceiling mirror every source
+    shortage: float  # of sensors that can be trusted
 
 
-WEIGHTS = Cues(3.0, 1.4, 0.3, -3.0, -0.5, -1.0)  # as `tools/fit_confidence.py` prints them
+WEIGHTS = Cues(8.62, 0.86, -1.55, -3.51, -5.54, -2.6)  # as `tools/fit_confidence.py` prints them
 
 
 class Credence:
     """What has spoken for one track."""
 
     def __init__(self) -> None:
-        self._strength, self._share = LEAST_STRENGTH, 0.01
+        self._strength = LEAST_STRENGTH
 
     def cues(self, target: Target, elevation: float, error: float) -> Cues:
         last = target.last
         self._strength = max(FADING * self._strength, last.strength * target.fresh, LEAST_STRENGTH)
-        self._share = max(FADING * self._share, last.share * target.fresh, 0.01)
         return Cues(
-            1.0,
-            math.log(self._strength),
-            math.log(self._share),
-            abs(math.sin(math.radians(elevation))) * last.room,
-            math.log1p(error),
-            math.log(WIDEST_BEAM / min(max(last.width, 0.05), WIDEST_BEAM)) * last.room,
+            prior=1.0,
+            strength=math.log(self._strength),
+            error=math.log1p(error),
+            narrowness=math.log(BEAMS[1] / min(max(last.width, BEAMS[0]), BEAMS[1])),
+            steepness=abs(math.sin(math.radians(elevation))) * last.room,
+            shortage=max(len(last.direction) + SPARE - last.sensors, 0),
         )
 
 

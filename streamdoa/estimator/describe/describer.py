@@ -60,6 +60,8 @@ class Describer:
         if target.active and last.spectrum is not None:
             timbre.hear(last.spectrum, last.novelty)
             signature = self._bands.signature(last.spectrum)
+        else:
+            timbre.pause()
         distance = None
         if last.beyond:
             distance = self._response.range(point, np.array([variance, last.beyond_variance]))

@@ -15,6 +15,7 @@ from streamdoa.arrays.directions import Floats
 LOWEST_HZ = 250.0  # wind and hum below this would hide a voice's changes
 MEMORY = 40  # updates in which it sounds: 2.5 s of audio
 FLOOR_DB = -300.0  # stands for digital silence
+LEAST_UPDATES = 6  # a call or a knock that is over sooner stays "other"
 LARGEST_STEP = 10.0  # decibels: one start or stop must not outweigh the rest
 
 
@@ -33,6 +34,7 @@ LEAST_SPEECH = Traits(-1.0, -1.2, 1.15, 0.41, 0.0)
 MOST_SPEECH = Traits(1.65, 2.3, math.inf, math.inf, math.inf)
 # A steady sound is hardly ever new, or where a method cannot tell that, hardly changes its level.
 STEADY_NOVELTY, STEADY_CHANGE = 0.2, 1.15
+STEADY_DUTY, DUTY_UPDATES = 0.75, 16  # and it sounds in this share of the last updates
 
 
 class Bands:
@@ -65,11 +67,16 @@ class Timbre:
     def __init__(self, bands: Bands) -> None:
         self._bands, self._heard = bands, 0
         self._last: tuple[float, float] | None = None  # its level and centroid
+        self._duty = 1.0  # the share of recent updates in which it sounded
         self.traits, self.kind = Traits(), "other"
+
+    def pause(self) -> None:
+        self._duty -= self._duty / DUTY_UPDATES
 
     def hear(self, spectrum: Floats, novelty: float | None) -> None:
         level, (centroid, bandwidth) = decibels(spectrum.sum()), self._bands.shape(spectrum)
         last, self._last = self._last, (level, centroid)
+        self._duty += (1 - self._duty) / DUTY_UPDATES
         if last is None:
             return
         step, shift = min(abs(level - last[0]), LARGEST_STEP), abs(centroid - last[1])
@@ -79,10 +86,10 @@ class Timbre:
         self.traits = traits = Traits._make(mean + (new - mean) / count for mean, new in pairs)
         limits = zip(LEAST_SPEECH, traits, MOST_SPEECH, strict=True)
         old = novelty is not None and max(novelty, traits.novelty / 2) < STEADY_NOVELTY
-        if all(least <= value <= most for least, value, most in limits):
-            self.kind = "speech"
-        else:
-            self.kind = "steady" if old or traits.level_change < STEADY_CHANGE else "other"
+        even = self._duty > STEADY_DUTY and (old or traits.level_change < STEADY_CHANGE)
+        if count >= LEAST_UPDATES:
+            voice = all(least <= value <= most for least, value, most in limits)
+            self.kind = "speech" if voice else "steady" if even else "other"
 
 
 def decibels(power: float) -> float:

@@ -136,7 +136,10 @@ class EventFinder:
             if self._nearest(list(aimed), then.point, self._width) is None:
                 own = (t for t in self._trails if t.track and t.track.id == now.track.id)
                 free = [trail for trail in self._trails if self._is_free(trail, ids)]
-                trail = next(own, None) or self._nearest(free, then.point, self._width)
+                # A burst draws the tracks round it together, and stays one sound whichever is left.
+                bursts = [trail for trail in self._trails if trail.bursting and trail not in aimed]
+                trail = self._nearest(bursts, then.point, self._width) or next(own, None)
+                trail = trail or self._nearest(free, then.point, self._width)
                 trail = trail or self._start(then.point)
                 trail.point, trail.track, aimed[trail] = then.point, now.track, False
                 trail.belief = max(

@@ -17,6 +17,7 @@ from streamdoa.messages.events import MAX_EVENT_FRAMES
 LEAST_EVIDENCE = 24.0  # of a sound: an hour holds some 10⁸ tries
 RUN_EVIDENCE = 7.0  # of each run of frames in it
 VOUCHED = 2.0  # of a frame too faint to tell alone, in which the tracker hears its source
+FREE = 0.5  # of its cells, that no other direction must hold: or it is only what that one leaves
 FARTHEST = 0.5  # radians, roughly, that a source may move within one event
 
 # A burst is a sound of its own on top of an even background from the same direction.
@@ -60,6 +61,10 @@ class Trail:
     def sounding(self) -> bool:
         return self._first is not None
 
+    @property
+    def bursting(self) -> bool:
+        return self._background is not None
+
     def hear(self, claim: Claim, vouched: Sequence[range], gap: float) -> list[Sound]:
         """Add some frames. Returns the sounds that end there, after `gap` silent frames.
 
@@ -72,7 +77,8 @@ class Trail:
         level = self._even_level()
         evidences = claim.evidence.copy()
         for span in vouched:
-            if max(evidences[span.start : span.stop]) < RUN_EVIDENCE:  # or the edges are known
+            free = claim.spectra[-1, span.start : span.stop].mean() > FREE
+            if free and max(evidences[span.start : span.stop]) < RUN_EVIDENCE:  # or edges are known
                 evidences[span.start : span.stop] = [VOUCHED] * len(span)
         frames = zip(evidences, claim.power, claim.beam, strict=True)
         for now, (evidence, power, beam) in enumerate(frames, claim.first):

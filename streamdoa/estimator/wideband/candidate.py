@@ -11,6 +11,7 @@ PROMISING = 0.35  # the strength that keeps one for another update
 # Evidence from before the window fades by this much each update. It counts at a discount, since
 # the direction was fitted to it, and raises the window's at most so many times.
 FADING, DISCOUNT, MOST_TENURE = 0.95, 1.5, 2.5
+FAINT = 0.25  # of what a window needs: noise gives as much, and the past must not magnify that
 MASKER_DECAY, UNMASKED_DECAY = 0.5, 0.93  # each update: early reflections, and a second
 SOUNDING, PLAINLY = 0.2, 2.0  # of its mean evidence in an update, or of what the window needs
 HEARD = 0.15  # of what the window needs: a known source moves only in updates that give as much
@@ -26,6 +27,7 @@ class Candidate:
     age: int = 0
     worth: float = 1.0  # its highest strength of late
     peak: float = 0.0  # and its highest evidence
+    loudness: float = 0.0  # its steady evidence
     variance: float = 1.0
     power: float = 0.0  # at a sensor, while it sounds
     masker: float = 0.0  # the evidence of its latest onsets
@@ -34,7 +36,7 @@ class Candidate:
     earned: tuple[float, float] = (0.0, 0.0)  # evidence, in each view
 
     def note(self, point: list[float], totals: Totals) -> None:
-        self.point, self.age = point, self.age + 1
+        self.point, self.age, self.loudness = point, self.age + 1, totals.steady
         self.peak = max(FORGETTING * self.peak, totals.onsets + totals.solo)
         self.masker = max(MASKER_DECAY * self.masker, totals.new_onsets)
         onsets, steady = self.earned
@@ -46,8 +48,11 @@ class Candidate:
 
     def tenure(self, totals: Totals) -> list[float]:
         """How many times the window's evidence it has given in all, in each view."""
-        pairs = zip(self.earned, (totals.onsets, totals.steady), strict=True)
-        return [min(max(all / DISCOUNT / max(now, 1e-3), 1), MOST_TENURE) for all, now in pairs]
+        views = zip(self.earned, (totals.onsets, totals.steady), CHANCE, strict=True)
+        return [
+            max(min(earned / DISCOUNT / max(now, 1e-3), now / (FAINT * chance), MOST_TENURE), 1)
+            for earned, now, chance in views
+        ]
 
     def free_to_move(self, totals: Totals) -> bool:
         """In its pauses a known source would wander off after echoes."""

@@ -14,6 +14,7 @@ from streamdoa.estimator.wideband import rules
 from streamdoa.estimator.wideband.candidate import FIRST_LIFE, Candidate, whole
 from streamdoa.estimator.wideband.fit import Fit
 from streamdoa.estimator.wideband.search import search_for
+from streamdoa.estimator.wideband.search.grid import RIVALS
 from streamdoa.estimator.wideband.whitener import Whitener
 from streamdoa.messages import Layout
 from streamdoa.settings.estimator import EstimatorSettings
@@ -48,7 +49,7 @@ class WidebandFinder:
         self._response, self._sensitivity = response, settings.sensitivity
         self._most = max(USUAL_SOURCES, (settings.sources or 0) + 1)
         self._whitener = Whitener(response, group, by_nature(response)[1])
-        self._fit = Fit(response, self._whitener, self._updates, group, self._most + 1)
+        self._fit = Fit(response, self._whitener, self._updates, group, self._most + RIVALS)
         self._search = search_for(response, self._whitener, self._fit, self._updates)
         self.grid = self._search.grid
         widths = self._fit.beam_width[: response.directions.dimensions]
@@ -86,12 +87,14 @@ class WidebandFinder:
             fit.explain()
             if not hurry or self._turn % 2:
                 search.vote(beneath=scene.free_field > 0.5 and self._turn % 2 == 0)
-        if (point := search.propose(self._votes_needed())) is not None:
+        points = search.propose(self._votes_needed())
+        for point in points:
             self._candidates.append(Candidate(next(self._keys), point.tolist(), FIRST_LIFE))
             fit.add(point)
+        if points:
             fit.explain()
         totals = self._move(forecast, 0 if hurry else REFITS) if self._candidates else []
-        scene.observe(totals, [candidate.point for candidate in self._candidates], fit.diffuse)
+        scene.observe(totals, fit.diffuse)
         self.off_grid = self._test(totals, forecast) if totals else {}
         return list(self.off_grid)
 
@@ -147,7 +150,7 @@ class WidebandFinder:
             )
             if candidate.survives(strength, promise) and not twin:
                 kept[k] = self._describe(candidate, totals[k], strength, spectra[k])
-        if len(kept) > self._most:
+        while len(kept) > self._most:
             del kept[min(kept, key=lambda k: candidates[k].worth)]
         for k in reversed(range(len(totals))):
             if k not in kept:
@@ -159,7 +162,7 @@ class WidebandFinder:
     def _strength(self, candidate: Candidate, totals: Totals) -> tuple[float, float]:
         """Its narrowest margin; and what that may become, once it has been fitted for a window."""
         frame, width = self._response.directions, totals.width * self._beam
-        masked, margin = 0.0, math.inf
+        masked, margin, apart = 0.0, math.inf, True
         for other in self._candidates:
             mirror = other.peak > candidate.peak and rules.mirrored(
                 candidate.point, other.point, frame
@@ -168,14 +171,14 @@ class WidebandFinder:
                 margin = min(
                     margin, rules.precedence(totals.onsets + totals.solo, other.peak, mirror)
                 )
+            if other.loudness > candidate.loudness:
+                apart &= math.dist(candidate.point, other.point) > min(width, rules.WIDE_BEAM)
             if other is not candidate:
                 masked = max(
                     masked, other.masker * (rules.MIRROR_MASKED if mirror else rules.MASKED)
                 )
         candidate.unmask(totals, masked)
-        case = rules.Case(
-            totals, candidate.point, width, candidate.tenure(totals), candidate.unmasked
-        )
+        case = rules.Case(totals, apart, width, candidate.tenure(totals), candidate.unmasked)
         strength = promise = rules.strength(case, self._scene)
         if candidate.age < self._updates:
             steady = rules.strength(case._replace(unmasked=0), self._scene)
@@ -208,11 +211,11 @@ class WidebandFinder:
             width=width,
             sounding=sounding,
             key=candidate.key,
-            bias=ROOM_BIAS**2 * min(scene.diffuse / REVERBERANT, 1) ** 2,
+            bias=room * ROOM_BIAS**2 * min(scene.diffuse / REVERBERANT, 1) ** 2,
             room=room,
+            sensors=self._whitener.trusted,
             beyond=tuple(candidate.point[frame.dimensions :]),
             beyond_variance=totals.last_variance * float(self._fit.beam_width[-1]) ** 2,
             spectrum=spectrum,
-            share=share,
             novelty=max(totals.onsets, 0) / max(totals.onsets + totals.steady, totals.onsets, 1e-9),
         )

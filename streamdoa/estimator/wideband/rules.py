@@ -12,14 +12,15 @@ from streamdoa.arrays.directions import Directions
 from streamdoa.solvers.kernels.wide.records import Totals
 
 # The evidence in a window that noise all but never gives: in onsets, and in steady sound.
-CHANCE = (6.0, 10.0)
+CHANCE = (7.0, 8.0)
 # A wide beam takes in more of a room, whose echoes are no noise. Beyond this many radians it
-# needs more evidence, by a power of the width, and at most so many times more.
-WIDE_BEAM, WIDTH_POWER, WIDEST_PENALTY = 0.4, 1.5, 6.0
-PHANTOM = 1.5  # a real source's onsets give at most this many times its steady evidence
+# needs more evidence, in proportion, and at most so many times more.
+WIDE_BEAM, WIDEST_PENALTY = 0.4, 6.0
+PHANTOM = 1.1  # a real source's onsets give at most this many times its steady evidence
 # Shares of the strongest source's evidence, under which a source is taken for what it leaves:
 REFLECTION = 0.04  # in onsets
-REVERBERATION = 0.5  # in steady sound, in a room
+REVERBERATION = 0.42  # in steady sound, in a room
+ALONE = 0.9  # and from which it is the strongest itself, give or take
 LEAKAGE, FEW_CELLS = 0.05, 0.005  # in a free field: in all cells, and in those that it has alone
 MIRRORED = 1.5  # where a floor or ceiling would mirror it
 MIRROR_DEGREES = 10.0  # how near in azimuth that is
@@ -43,7 +44,6 @@ class Scene:
     onsets: float = 1e-9
     steady: float = 1e-9
     solo: float = 1e-9
-    loudest: Point = ()  # the point with the most steady evidence
     diffuse: float = 0.2
     updates: int = 0
 
@@ -57,9 +57,7 @@ class Scene:
         """Of the strongest source's steady evidence, what another needs."""
         return float(REVERBERATION * (LEAKAGE / REVERBERATION) ** self.free_field)
 
-    def observe(self, sources: Sequence[Totals], points: Sequence[Point], diffuse: float) -> None:
-        if sources:
-            self.loudest = points[max(range(len(sources)), key=lambda k: sources[k].steady)]
+    def observe(self, sources: Sequence[Totals], diffuse: float) -> None:
         if any(each.new_steady > CHANCE[1] for each in sources):  # silence shows no room
             self.updates = min(self.updates + 1, ROOM_UPDATES)
             self.diffuse += (diffuse - self.diffuse) / self.updates
@@ -72,7 +70,7 @@ class Case(NamedTuple):
     """What speaks for a source."""
 
     totals: Totals
-    point: Point
+    apart: bool  # whether it lies outside the beams of all stronger sources
     width: float  # of its beam, in radians
     tenure: Sequence[float]  # multiplies each view's evidence, for what came before the window
     unmasked: float  # the recent evidence of onsets that followed no other source's
@@ -101,7 +99,7 @@ def noise(evidence: float, needed: float) -> float:
 
 def wide_beam(width: float) -> float:
     """How many times the usual evidence a source needs that only low frequencies show."""
-    return float(min(max(width / WIDE_BEAM, 1) ** WIDTH_POWER, WIDEST_PENALTY))
+    return float(min(max(width / WIDE_BEAM, 1), WIDEST_PENALTY))
 
 
 def phantom(source: Totals, needed: float) -> float:
@@ -124,21 +122,19 @@ def reverberation(case: Case, scene: Scene) -> float:
 
     In a free field a few cells of its own will do, such as a tone's.
     """
-    share = REVERBERATION * (FEW_CELLS / REVERBERATION) ** (scene.free_field * _apart(case, scene))
+    share = REVERBERATION * (FEW_CELLS / REVERBERATION) ** (scene.free_field * case.apart)
     return float(case.totals.solo / scene.solo / share)
 
 
 def leakage(case: Case, scene: Scene) -> float:
     """In a free field a far weaker source is real, down to what errors in gains leave over.
 
-    Inside the strongest one's beam, errors in positions leave far more.
+    Inside a stronger one's beam, errors in positions leave far more.
     """
     share = case.totals.steady / scene.steady
-    return float(scene.free_field * share / (LEAKAGE if _apart(case, scene) else REVERBERATION))
-
-
-def _apart(case: Case, scene: Scene) -> bool:
-    return math.dist(case.point, scene.loudest) > min(case.width, WIDE_BEAM)
+    return float(
+        share * max(scene.free_field / (LEAKAGE if case.apart else REVERBERATION), 1 / ALONE)
+    )
 
 
 def precedence(evidence: float, firsts: float, mirror: float) -> float:

@@ -75,6 +75,7 @@ class Whitener:
         self.onsets.diffuse.fill(-1000)  # the background holds the room
         self._steps = min(max(round(USUAL_CELLS / self.bins), 1), MOST_STEPS)
         self.most_steps = min(2 * self._steps, frames)
+        self.trusted = float(sensors)  # of late, Σ g²: fewer among bursts, or with a broken one
         self.unit, self.live, self._updates, self._frames = 1.0, sensors, 0, frames
 
     @property
@@ -98,6 +99,7 @@ class Whitener:
         measured = measure(bins.view("f4"), levels, rate, background.recent, self.unit)
         self.unit, self.live, trusted = measured
         self._updates += self.live > 0
+        self.trusted += rate * (trusted - self.trusted)
         steps = min(self._steps * (2 if trusted < BURSTY * self.live else 1), len(bins))
         for first, end in pairwise(len(bins) * step // steps for step in range(steps + 1)):
             if self.live > 1:

@@ -42,4 +42,6 @@ OWN, LEAST_OWN = 10.0, 0.03
 LEAST_CURVATURE = 0.6  # of Gauss-Newton's, after the doubt about whose each cell is
 DAMPING = 4.0  # cells' worth of information that holds a source where it is
 LONGEST_STEP = 0.6  # of the source's own beam width
+OVERLAP = 1.25  # times the variance that independent cells would give
+FEW = 10.0  # cells, under which a source's variance is the model's and not their scatter's
 STALE_INFORMATION = 100.0  # at most, from older cells, on where a source is now: it may have moved

@@ -73,10 +73,10 @@ def likelihood(z: Complex, Sigma: Complex) -> Reals:
     return np.asarray(quadratic ** -z.shape[-1] / np.linalg.det(Sigma).real)
 
 
-def update_gamma(p: Reals, w: Reals, gamma: Reals, rounds: int = c.ROUNDS) -> tuple[Reals, float]:
+def update_gamma(p: Reals, w: Reals, gamma: Reals) -> tuple[Reals, float]:
     """The shares γ (J,) of the explanations, and the log likelihood. A share of 0 stays so."""
     gamma = gamma / gamma.sum()
-    for _ in range(rounds):
+    for _ in range(c.ROUNDS):
         gamma = gamma * (p @ (w / (gamma @ p))) + 1e-3 * (gamma > 0)
         gamma /= gamma.sum()
     return gamma, float(w @ np.log(gamma @ p))
@@ -121,12 +121,12 @@ def move(gradient: Reals, information: Reals, width: float) -> Reals:
     return np.asarray(step * min(c.LONGEST_STEP * width / np.linalg.norm(step), 1))
 
 
-def evidence(view: View, fit: Fit, gamma: Reals, whole: float, k: int) -> float:
-    """The log likelihood ratio: what the `whole` loses if others must take source k's cells."""
-    p, gamma = fit.p.copy(), (gamma + c.RESEED) * (gamma > 0)
+def evidence(view: View, fit: Fit, gamma: Reals, k: int) -> float:
+    """The log likelihood ratio for source k. Both models learn from the same γ, for as long."""
+    p, without = fit.p.copy(), gamma.copy()
     others = fit.Sigma[TOGETHER] - fit.rho[TOGETHER, k, 0] * _outer(fit.a[k])
-    p[TOGETHER], gamma[ALONE + k] = likelihood(view.z, others), 0
-    return whole - update_gamma(p, view.w, gamma, c.ROUNDS - 1)[1]
+    p[TOGETHER], without[ALONE + k] = likelihood(view.z, others), 0
+    return update_gamma(fit.p, view.w, gamma)[1] - update_gamma(p, view.w, without)[1]
 
 
 def vote(view: View, known: Reals, steering: Complex) -> Reals:

@@ -121,7 +121,7 @@ def test_rho(case):
 
 @VIEWS
 def test_evidence(case, view):
-    given = case.views[view], case.fits[view], *case.learnt[view]
+    given = case.views[view], case.fits[view], case.gammas[view]
     wanted = [model.evidence(*given, k) for k in range(len(POINTS))]
     assert min(wanted) > 1
     assert_allclose(case.sums.evidence[view, :-1], wanted, rtol=5e-3)
@@ -176,8 +176,9 @@ def test_votes(case, view):
     each = model.vote(case.views[view], np.ones(BINS), steering.astype(complex).mT)
     wanted = each @ (case.views[view].w > (0.3 if view == ONSETS else 0))
     assert_allclose(ballots.votes[0, view, : len(grid)], wanted, rtol=5e-3, atol=0.02)
-    assert count(ballots, len(grid), (1.0, 1.0)) == wanted.argmax() < len(POINTS)
-    assert count(ballots, len(grid), (1e3, 1e3)) == -1
+    best, votes = count(ballots, len(grid), (2.0, 2.0))
+    assert best == wanted.argmax() < len(POINTS)
+    assert votes == pytest.approx(wanted.max() / 2, rel=5e-3)
 
 
 @pytest.mark.parametrize(("gain", "live"), [(0, 5), (0.01, 5), (0.5, 6)])

@@ -29,8 +29,8 @@ class Search(Protocol):
     def vote(self, *, beneath: bool) -> None:
         """Count the newest cells. With `beneath`, look under the sources that dominate them."""
 
-    def propose(self, needed: tuple[float, float]) -> Floats | None:
-        """The best new point, if it has the votes that are `needed` in either view."""
+    def propose(self, needed: tuple[float, float]) -> list[Floats]:
+        """The best new point and its rivals, if it has the votes `needed` in either view."""
 
 
 def search_for(response: Response, whitener: Whitener, fit: Fit, updates: int) -> Search:

@@ -61,20 +61,20 @@ class CorrelationSearch:
         z = left[:, RE] + 1j * left[:, IM]
         self._cross += z[self._first] * (weight * z[self._second].conj())
 
-    def propose(self, needed: tuple[float, float]) -> Floats | None:
+    def propose(self, needed: tuple[float, float]) -> list[Floats]:
         """This judges a peak by the correlations' own spread, not by the votes `needed`."""
         correlations = self._cross.view("f4") @ self._transform
         noise = math.sqrt(np.vecdot(self._cross, self._cross).real.sum() / 2)
         if correlations.max(axis=1).sum() <= SIGNIFICANT * noise:
-            return None
+            return []
         points, powers = self._climb(correlations)
         fit = self._fit
         gaps = points[:, None] / fit.beam_width - fit.sources.points[: fit.count]
         powers[(np.vecdot(gaps, gaps) < KNOWN**2).any(axis=1)] = 0
         if powers[best := powers.argmax()] <= SIGNIFICANT * noise:
-            return None
+            return []
         self._cross *= self._decay  # or what came before it was known would propose it again
-        return np.asarray(points[best])
+        return [points[best]]
 
     def _climb(self, correlations: F32) -> tuple[Floats, F32]:
         """The best points, and the steered power at each."""

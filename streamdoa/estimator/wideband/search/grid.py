@@ -19,10 +19,21 @@ WIDEST_STEP = 0.17  # radians, more or less: finer than this costs little and di
 VOTERS = (40, 32)  # in each view, at most
 SPENT = 1.4  # beam widths round a proposal, whose votes were cast before it was known
 KNOWN = 0.6  # beam widths round a source, in which no other is tried
+# Where sensors are wavelengths apart, a few cells cannot tell a direction from its aliases. So up
+# to so many are tried together, if they have this share of the best one's votes.
+RIVALS, CLOSE = 4, 0.3
+SPARSE_STEP = 0.55  # and the grid is finer, so that it favours none of them
+SPARSE = 0.3  # the diffuse coherence of such sensors, at an eighth of the highest frequency
+
+
+def is_sparse(response: Response) -> bool:
+    coherence = np.abs(response.at(response.frequencies[-1:] / 8).diffuse()[0])
+    return bool(np.triu(coherence, 1).max() < SPARSE)
 
 
 def grid_step(response: Response) -> float:
-    step = min(GRID_STEP * float(response.beam_width(response.frequencies[-1]).min()), WIDEST_STEP)
+    widths = SPARSE_STEP if is_sparse(response) else GRID_STEP
+    step = min(widths * float(response.beam_width(response.frequencies[-1]).min()), WIDEST_STEP)
     return step / (2 if response.axes == 1 else 1)  # a line's grid is even in angle, and cheap
 
 
@@ -41,6 +52,7 @@ class GridSearch:
             np.zeros((sensors + 1, 2, size), "f4"),
             np.zeros((2, size), "f4"),
         )
+        self._rivals = RIVALS if is_sparse(response) else 1
         self._strides = [math.ceil(bins / most) for most in VOTERS]
         self._points, self._newest = grid.points / fit.beam_width, 0
 
@@ -60,12 +72,16 @@ class GridSearch:
         for cells, stride in zip(whitener.views, self._strides, strict=True):
             vote(cells, whitener.freedom(cells), left, beneath, stride, self._ballots, self._newest)
 
-    def propose(self, needed: tuple[float, float]) -> Floats | None:
-        points, fit = self._points, self._fit
-        while (best := count(self._ballots, len(points), needed)) >= 0:
+    def propose(self, needed: tuple[float, float]) -> list[Floats]:
+        points, fit, least, found = self._points, self._fit, 1.0, list[Floats]()
+        while len(found) < self._rivals:
+            best, votes = count(self._ballots, len(points), needed)
+            if votes <= least:
+                break
             gaps = points - points[best]
             self._ballots.votes[..., np.flatnonzero(np.vecdot(gaps, gaps) < SPENT**2)] = 0
             gaps = fit.sources.points[: fit.count] - points[best]
             if not (np.vecdot(gaps, gaps) < KNOWN**2).any():
-                return np.asarray(self.grid.points[best])
-        return None
+                found.append(self.grid.points[best])
+                least = max(least, CLOSE * votes)
+        return found

@@ -156,20 +156,20 @@ def _test(
 ) -> None:
     """Update `shares`, and find what is lost if the others must take each source's cells."""
     table, rows = scratch.table, ALONE + count
-    whole = _learn(table, weight, shares, constants.ROUNDS, total, scratch.reals[2])
     for k in range(count):
         for row in range(len(trial)):
-            trial[row] = shares[row] + constants.RESEED if shares[row] else 0.0
+            trial[row] = shares[row]
         trial[rows + k], trial[TOGETHER], trial[ALONE + k] = trial[TOGETHER], 0.0, 0.0
-        evidence[k] = whole - _learn(
-            table, weight, trial, constants.ROUNDS - 1, scratch.reals[3], scratch.reals[2]
-        )
+        evidence[k] = _learn(table, weight, trial, scratch.reals[3], scratch.reals[2])
+    whole = _learn(table, weight, shares, total, scratch.reals[2])
+    for k in range(count):
+        evidence[k] = whole - evidence[k]
 
 
 @kernel
-def _learn(table: F32, weight: F32, shares: F64, rounds: int, total: F32, ratio: F32) -> float:
+def _learn(table: F32, weight: F32, shares: F64, total: F32, ratio: F32) -> float:
     """γ ← γ · Σ w p / (p·γ), normalised. Returns Σ w log(p·γ), and fills `total` with p·γ."""
-    for done in range(rounds + 1):
+    for done in range(constants.ROUNDS + 1):
         whole = 0.0
         for row in range(len(shares)):
             whole += shares[row]
@@ -179,7 +179,7 @@ def _learn(table: F32, weight: F32, shares: F64, rounds: int, total: F32, ratio:
             share = f32(shares[row])
             for c in range(len(total) if share else 0):
                 total[c] += share * table[row, c]
-        if done == rounds:
+        if done == constants.ROUNDS:
             break
         for c in range(len(total)):
             ratio[c] = weight[c] / total[c]

@@ -78,7 +78,11 @@ def move(
         totals.onsets[k], totals.steady[k], totals.solo[k] = onsets, steady, solo
         totals.new_onsets[k], totals.new_steady[k] = new_onsets, new_steady
         totals.common[k], totals.width[k], totals.sureness[k] = common, width, new_trace
-        totals.variance[k] = rank * max(1.25 * (scatter + LITTLE) / trace, 1.0) / trace
+        # The sandwich estimate: the scatter of the cells' scores is what the information would be,
+        # were the model true. A few cells show too little of it.
+        few = constants.FEW / (mass + constants.FEW)
+        misfit = constants.OVERLAP * (scatter + LITTLE) / trace
+        totals.variance[k] = rank * max(misfit, few) / trace
         totals.age[k] = aged / trace
         for which in range(2):
             point = points[which, k]

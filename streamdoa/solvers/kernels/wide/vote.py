@@ -71,9 +71,9 @@ def vote(
 
 
 @kernel
-def count(ballots: Ballots, size: int, needed: tuple[float, float]) -> int:
-    """The best of the first `size` directions, or −1 if none has what is `needed` in a view."""
-    best, most, total = -1, f32(1), ballots.reals[1]
+def count(ballots: Ballots, size: int, needed: tuple[float, float]) -> tuple[int, float]:
+    """The best of the first `size` directions, and its votes over those `needed` in its view."""
+    best, most, total = 0, f32(0), ballots.reals[1]
     for view in range(2):
         lanes.fill(total, f32(0))
         # An update with no onset from there says nothing against one in another.
@@ -84,7 +84,7 @@ def count(ballots: Ballots, size: int, needed: tuple[float, float]) -> int:
         for m in range(size):
             if total[m] > most:
                 best, most = m, total[m]
-    return best
+    return best, float(most)
 
 
 @kernel
