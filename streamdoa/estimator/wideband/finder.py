@@ -33,7 +33,7 @@ MERGE = 0.45  # beam widths within which two sources are one
 WIDEST_BEAM = 0.5  # radians: how far the tracker is ever told that a source may stray
 ROOM_SCATTER = 0.03  # of the beam width: how far echoes move the strongest source in a window
 # Radians: how far they keep it from its true direction, once this share of the cells is diffuse.
-ROOM_BIAS, REVERBERANT = 0.028, 0.2
+ROOM_BIAS, REVERBERANT = 0.0295, 0.175
 ROUNDING = 4e-10  # the variance of a direction in float32
 
 COMMON_MODE = (
