@@ -7,12 +7,12 @@ from numpy import float32 as f32
 
 from streamdoa.arrays.responses.base import Vectors
 from streamdoa.estimator.events.cells import F32, TINY, Frames, Indices
-from streamdoa.solvers.kernels.jit import kernel
+from streamdoa.solvers.kernels.jit import in_place
 
 DB_PER_BIT = 10 * math.log10(2) / 2**23  # read as an integer, a float is nearly its logarithm
 
 
-@kernel
+@in_place
 def stand_out(values: F32, edges: Indices, usual: F32, rate: float, levels: F32) -> float:
     """Fill `levels` (T, F) with each cell's decibels over its band and over what is `usual` (F,)
     there, which moves at `rate`. Returns the mean dip of those below 0.
@@ -40,7 +40,7 @@ def stand_out(values: F32, edges: Indices, usual: F32, rate: float, levels: F32)
     return float(dips / levels.size)
 
 
-@kernel
+@in_place
 def accumulate(values: F32, weights: F32, vectors: F32, sums: F32, totals: F32, heard: F32) -> None:
     """Add up over the sensors. Complex numbers are pairs of floats.
 

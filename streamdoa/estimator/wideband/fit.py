@@ -5,15 +5,26 @@ direction and evidence come from their total: this is incremental EM.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.responses import Response
 from streamdoa.estimator.wideband.whitener import Whitener, split
+from streamdoa.solvers.kernels.jit import fixed
+from streamdoa.solvers.kernels.jit.aside import compile_aside
 from streamdoa.solvers.kernels.wide.explain import explain
 from streamdoa.solvers.kernels.wide.move import move
-from streamdoa.solvers.kernels.wide.records import ROW, STEADY, Scratch, Sources, Sums, Totals
+from streamdoa.solvers.kernels.wide.records import (
+    ONSETS,
+    ROW,
+    STEADY,
+    Scratch,
+    Sources,
+    Sums,
+    Totals,
+)
 
 NEW_SNR = 0.3  # at a sensor: where a new source's ρ starts
 
@@ -45,7 +56,9 @@ class Fit:
         self._spans = updates * frames - 0.5, frames - 0.5
         self._table, self._points = np.zeros((len(Totals._fields), most)), np.zeros((2, most, axes))
         self._totals, self._systems = Totals._make(self._table), np.zeros((3, axes, axes + 1))
+        self._explain, self._move = fixed(explain), fixed(move)
         self.clear()
+        compile_aside((explain, self._to_explain(ONSETS)), (move, self._to_move(0.0)))
 
     def clear(self) -> None:
         self.count = self._step = 0
@@ -93,28 +106,14 @@ class Fit:
 
     def explain(self) -> None:
         """Fit the sources to the newest cells. A second call replaces what the first found."""
-        whitener, sources = self._whitener, self.sources
-        sources.owned.fill(0)
-        for cells, shares in zip(whitener.views, self._shares, strict=True):
-            freedom = whitener.freedom(cells)
-            explain(
-                cells, freedom, sources, self.count, shares, self._sums, self._step, self.scratch
-            )
+        self.sources.owned.fill(0)
+        self._explain(*self._to_explain(ONSETS))
+        self._explain(*self._to_explain(STEADY))
 
     def estimate(self, free_field: float) -> tuple[list[Totals], Floats, Floats]:
         """Each source's totals, and its points (K, D) over the window and in the newest update."""
         count, points = self.count, self._points
-        move(
-            self._sums,
-            self._ages,
-            self._spans,
-            free_field,
-            self.sources,
-            count,
-            self._totals,
-            points,
-            self._systems,
-        )
+        self._move(*self._to_move(free_field))
         both = self._response.confine((points[:, :count] * self.beam_width).reshape(2 * count, -1))
         return list(map(Totals._make, self._table.T[:count].tolist())), both[:count], both[count:]
 
@@ -134,3 +133,12 @@ class Fit:
         return np.asarray(
             power.astype(float) * whitener.unit * live / max(live - self.count, live / 2)
         )
+
+    def _to_explain(self, view: int) -> tuple[Any, ...]:
+        cells = self._whitener.views[view]
+        given = cells, self._whitener.freedom(cells), self.sources, self.count
+        return *given, self._shares[view], self._sums, self._step, self.scratch
+
+    def _to_move(self, free_field: float) -> tuple[Any, ...]:
+        given = self._sums, self._ages, self._spans, free_field, self.sources, self.count
+        return *given, self._totals, self._points, self._systems

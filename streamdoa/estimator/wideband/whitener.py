@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.arrays.responses import Response
+from streamdoa.solvers.kernels.jit import fixed
 from streamdoa.solvers.kernels.wide.measure import measure
 from streamdoa.solvers.kernels.wide.records import (
     F32,
@@ -75,6 +76,7 @@ class Whitener:
         self.onsets.diffuse.fill(-1000)  # the background holds the room
         self._steps = min(max(round(USUAL_CELLS / self.bins), 1), MOST_STEPS)
         self.most_steps = min(2 * self._steps, frames)
+        self._measure, self._whiten = fixed(measure), fixed(whiten)
         self.trusted = float(sensors)  # of late, Σ g²: fewer among bursts, or with a broken one
         self.unit, self.live, self._updates, self._frames = 1.0, sensors, 0, frames
 
@@ -96,7 +98,8 @@ class Whitener:
         """Fill `views` from each group of frames of `bins` (T, N, F) in turn, and give its size."""
         levels, background, self._frames = self._levels, self._background, len(bins)
         rate = 1 / min(self._updates + 1, DEAD_UPDATES)
-        measured = measure(bins.view("f4"), levels, rate, background.recent, self.unit)
+        parts = np.require(bins, np.complex64, "CAW").view("f4")
+        measured = self._measure(parts, levels, rate, background.recent, self.unit)
         self.unit, self.live, trusted = measured
         self._updates += self.live > 0
         self.trusted += rate * (trusted - self.trusted)
@@ -106,7 +109,9 @@ class Whitener:
                 self._heard = min(self._heard + end - first, self._memory)
             learning = np.float32((self.live > 1) / self._heard)
             onsets, steady = self.views
-            whiten(levels, (first, end), self.live, learning, background, onsets, steady, scratch)
+            self._whiten(
+                levels, (first, end), self.live, learning, background, onsets, steady, scratch
+            )
             yield end - first
 
 

@@ -10,6 +10,7 @@ from streamdoa.arrays.grid import Grid
 from streamdoa.arrays.responses import Response
 from streamdoa.estimator.wideband.fit import Fit
 from streamdoa.estimator.wideband.whitener import Whitener, padded, split
+from streamdoa.solvers.kernels.jit import fixed
 from streamdoa.solvers.kernels.wide.records import F32
 from streamdoa.solvers.kernels.wide.vote import Ballots, count, vote
 
@@ -53,6 +54,7 @@ class GridSearch:
             np.zeros((2, size), "f4"),
         )
         self._rivals = RIVALS if is_sparse(response) else 1
+        self._vote, self._count = fixed(vote), fixed(count)
         self._strides = [math.ceil(bins / most) for most in VOTERS]
         self._points, self._newest = grid.points / fit.beam_width, 0
 
@@ -70,12 +72,14 @@ class GridSearch:
     def vote(self, *, beneath: bool) -> None:
         whitener, left = self._whitener, self._fit.sources.left
         for cells, stride in zip(whitener.views, self._strides, strict=True):
-            vote(cells, whitener.freedom(cells), left, beneath, stride, self._ballots, self._newest)
+            self._vote(
+                cells, whitener.freedom(cells), left, beneath, stride, self._ballots, self._newest
+            )
 
     def propose(self, needed: tuple[float, float]) -> list[Floats]:
         points, fit, least, found = self._points, self._fit, 1.0, list[Floats]()
         while len(found) < self._rivals:
-            best, votes = count(self._ballots, len(points), needed)
+            best, votes = self._count(self._ballots, len(points), needed)
             if votes <= least:
                 break
             gaps = points - points[best]

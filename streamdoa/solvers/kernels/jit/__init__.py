@@ -52,7 +52,7 @@ class Kernel:
     @property
     def _numba_type_(self) -> Any:
         """What numba takes it for, where another kernel calls it."""
-        from streamdoa.solvers.kernels.jit.compiler import callee
+        from streamdoa.solvers.kernels.jit.callees import callee
 
         return callee(self)._numba_type_
 
@@ -61,8 +61,9 @@ class Kernel:
 
         if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
             return self.py_func
-        self._code[types] = code = machine_code(self, types, arguments)
-        return code
+        if types not in self._code:
+            self._code[types] = machine_code(self, types, arguments)
+        return self._code[types]
 
 
 def types_of(values: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -82,6 +83,23 @@ def types_of(values: tuple[Any, ...]) -> tuple[Any, ...]:
 def kernel(function: Function) -> Function:
     """Compile `function` for this processor. It takes arrays, numbers, None and tuples of these."""
     return cast(Function, Kernel(function))
+
+
+def in_place(function: Function) -> Function:
+    """A `kernel` that makes no array, and so need not count references: it is lighter all round."""
+    return cast(Function, Kernel(function, _nrt=False))
+
+
+def fixed(function: Function) -> Function:
+    """A kernel for a caller whose types never change: it checks them only at its first call."""
+    kernel, code = cast(Kernel, function), None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal code
+        code = code or kernel._prepare(types_of(arguments), arguments)
+        return code(*arguments)
+
+    return cast(Function, call)
 
 
 def inline(function: Function) -> Function:

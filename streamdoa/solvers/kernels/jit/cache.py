@@ -33,10 +33,8 @@ def machine_code(
     kernel: Kernel, types: tuple[Any, ...], arguments: tuple[Any, ...]
 ) -> Callable[..., Any]:
     """`kernel` for these `arguments`, which are of these `types`."""
-    function = kernel.py_func
-    stem = f"{function.__module__}.{function.__name__}"
-    source = fingerprint.of_source(kernel)
-    name = f"{stem}-{source}-{fingerprint.of_build(types)}{SUFFIX}"
+    name = _file_name(kernel, types)
+    stem, source, _ = name.split("-")
     if not (found := _loaded.get(name) or _read(name)):
         folder = writable_folder()
         with _compiling, _locked(folder / f"{stem}.lock") if folder else contextlib.nullcontext():
@@ -45,6 +43,17 @@ def machine_code(
             _remove(p for p in BESIDE_PACKAGE.glob(f"{stem}-*") if source not in p.name)
     _loaded[name] = found
     return found
+
+
+def has(kernel: Kernel, types: tuple[Any, ...]) -> bool:
+    name = _file_name(kernel, types)
+    return any(os.path.exists(folder / name) for folder in _folders())
+
+
+@cache
+def _file_name(kernel: Kernel, types: tuple[Any, ...]) -> str:
+    stem = f"{kernel.py_func.__module__}.{kernel.py_func.__name__}"
+    return f"{stem}-{fingerprint.of_source(kernel)}-{fingerprint.of_build(types)}{SUFFIX}"
 
 
 @cache

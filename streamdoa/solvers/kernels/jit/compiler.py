@@ -1,4 +1,4 @@
-"""The only part that imports numba."""
+"""Turns a kernel into machine code. Only this and `callees` import numba."""
 
 import gc
 import logging
@@ -38,12 +38,6 @@ class _Progress:
 
 
 _progress = cache(_Progress)
-
-
-@cache
-def callee(kernel: Kernel) -> Any:
-    """The copy that other kernels call, which is spared the code that converts arguments."""
-    return numba.njit(no_cpython_wrapper=True, **kernel.targetoptions)(kernel.py_func)
 
 
 def compile_for(

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import float32 as f32
 
 from streamdoa.solvers.kernels.fastmath import exp2, log2
-from streamdoa.solvers.kernels.jit import inline, kernel
+from streamdoa.solvers.kernels.jit import in_place, inline
 from streamdoa.solvers.kernels.wide import lanes
 from streamdoa.solvers.kernels.wide.lanes import MINUS, PLUS, power
 from streamdoa.solvers.kernels.wide.records import (
@@ -35,7 +35,7 @@ def alone(match: f32, beta: f32, freedom: f32) -> f32:
     return log2(f32(1) - beta) - freedom * log2(f32(1) - beta * min(match, f32(1)))
 
 
-@kernel
+@in_place
 def explain(
     cells: Cells,
     freedom: f32,
@@ -90,7 +90,7 @@ def explain(
         _score(cells.weight, sources.points[k], step, view, k, sums, scratch)
 
 
-@kernel
+@in_place
 def _aim(cells: Cells, freedom: f32, steering: F32, k: int, scratch: Scratch) -> None:
     """Whiten source k's vector to unit length and its slopes square to that, and fit it alone."""
     vectors, sensors = scratch.vectors[k], len(cells.z)
@@ -114,7 +114,7 @@ def _aim(cells: Cells, freedom: f32, steering: F32, k: int, scratch: Scratch) ->
         row[c] = alone(power(beam, c), beta[c], freedom)
 
 
-@kernel
+@in_place
 def _together(rho: F64, count: int, freedom: f32, scratch: Scratch) -> None:
     """The paper's posterior, for amplitudes of variance ρ: `gram` becomes its covariance."""
     gram, inverse, mean, table = scratch.gram, scratch.inverse, scratch.amplitudes, scratch.table
@@ -150,7 +150,7 @@ def _together(rho: F64, count: int, freedom: f32, scratch: Scratch) -> None:
             row[c] = unprior - log_det[c] - log2(variance[c]) - misfit
 
 
-@kernel
+@in_place
 def _test(
     weight: F32, count: int, shares: F64, trial: F64, total: F32, evidence: F64, scratch: Scratch
 ) -> None:
@@ -166,7 +166,7 @@ def _test(
         evidence[k] = whole - evidence[k]
 
 
-@kernel
+@in_place
 def _learn(table: F32, weight: F32, shares: F64, total: F32, ratio: F32) -> float:
     """γ ← γ · Σ w p / (p·γ), normalised. Returns Σ w log(p·γ), and fills `total` with p·γ."""
     for done in range(constants.ROUNDS + 1):
@@ -195,7 +195,7 @@ def _learn(table: F32, weight: F32, shares: F64, total: F32, ratio: F32) -> floa
     return float(bits) * LN2
 
 
-@kernel
+@in_place
 def _pull(
     cells: Cells,
     freedom: f32,
@@ -274,7 +274,7 @@ def _pull(
     return float(apart) * LN2
 
 
-@kernel
+@in_place
 def _score(
     weight: F32, point: F64, step: int, view: int, k: int, sums: Sums, scratch: Scratch
 ) -> None:

@@ -4,20 +4,20 @@ import numpy as np
 from numpy import float32 as f32
 
 from streamdoa.solvers.kernels.fastmath import log2
-from streamdoa.solvers.kernels.jit import inline, kernel
+from streamdoa.solvers.kernels.jit import in_place, inline
 from streamdoa.solvers.kernels.wide.records import F32, IM, RE
 
 PLUS, MINUS = f32(1), f32(-1)
 TINY = f32(1e-20)
 
 
-@kernel
+@in_place
 def fill(row: F32, value: f32) -> None:
     for c in range(len(row)):
         row[c] = value
 
 
-@kernel
+@in_place
 def copy(out: F32, a: F32) -> None:
     for n in range(len(a)):
         for part in range(2):
@@ -25,7 +25,7 @@ def copy(out: F32, a: F32) -> None:
                 out[n, part, c] = a[n, part, c]
 
 
-@kernel
+@in_place
 def scale(out: F32, factor: F32, a: F32) -> None:
     """out = factor · a, for a real factor."""
     for c in range(len(factor)):
@@ -34,7 +34,7 @@ def scale(out: F32, factor: F32, a: F32) -> None:
         out[IM, c] = factor[c] * a[IM, c]
 
 
-@kernel
+@in_place
 def add_product(out: F32, sign: f32, a: F32, b: F32) -> None:
     """out ± a · b"""
     for c in range(out.shape[1]):
@@ -46,7 +46,7 @@ def add_product(out: F32, sign: f32, a: F32, b: F32) -> None:
         out[IM, c] += sign * im
 
 
-@kernel
+@in_place
 def add_conjugate(out: F32, sign: f32, a: F32, b: F32) -> None:
     """out ± conj(a) · b"""
     for c in range(out.shape[1]):
@@ -63,7 +63,7 @@ def power(a: F32, c: int) -> f32:
     return f32(a[RE, c] * a[RE, c] + a[IM, c] * a[IM, c])
 
 
-@kernel
+@in_place
 def dot(out: F32, a: F32, b: F32, count: int) -> None:
     """out = aᴴ b, over their first `count` entries."""
     fill(out[RE], f32(0))
@@ -72,7 +72,7 @@ def dot(out: F32, a: F32, b: F32, count: int) -> None:
         add_conjugate(out, PLUS, a[n], b[n])
 
 
-@kernel
+@in_place
 def real_dot(out: F32, a: F32, b: F32) -> None:
     """out = Re aᴴ b"""
     fill(out, TINY)
@@ -81,7 +81,7 @@ def real_dot(out: F32, a: F32, b: F32) -> None:
             out[c] += a[n, RE, c] * b[n, RE, c] + a[n, IM, c] * b[n, IM, c]
 
 
-@kernel
+@in_place
 def normalise(a: F32, length: F32, factor: F32) -> None:
     """Scale `a` to unit length by `factor`. `length` gets the square of what it was."""
     real_dot(length, a, a)
@@ -91,7 +91,7 @@ def normalise(a: F32, length: F32, factor: F32) -> None:
         shrink(a[n], factor)
 
 
-@kernel
+@in_place
 def factorise(matrix: F32, size: int, log_det: F32) -> None:
     """Cholesky's L in place of the first `size` rows, but with its diagonal inverted."""
     fill(log_det, f32(0))
@@ -109,7 +109,7 @@ def factorise(matrix: F32, size: int, log_det: F32) -> None:
             row[last, RE, c] = f32(1) / np.sqrt(pivot)
 
 
-@kernel
+@in_place
 def shrink(a: F32, factor: F32) -> None:
     """a = factor · a"""
     for c in range(len(factor)):
@@ -117,7 +117,7 @@ def shrink(a: F32, factor: F32) -> None:
         a[IM, c] *= factor[c]
 
 
-@kernel
+@in_place
 def solve(lower: F32, x: F32, size: int) -> None:
     """x = L⁻¹ x, over its first `size` entries."""
     for n in range(size):

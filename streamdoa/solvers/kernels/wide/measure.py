@@ -4,7 +4,7 @@ import numpy as np
 from numpy import float32 as f32
 
 from streamdoa.solvers.kernels.fastmath import exp2, log2
-from streamdoa.solvers.kernels.jit import kernel
+from streamdoa.solvers.kernels.jit import in_place
 from streamdoa.solvers.kernels.wide.records import F32, IM, RE, Levels
 from streamdoa.solvers.wide import constants
 from streamdoa.solvers.wide.constants import SHARED_DB, SILENCE, TAPER_OVERLAP, UNSHARED_DB
@@ -13,7 +13,7 @@ SILENT_POWER = 1e-70  # a mean power that only digital silence has
 DECIBELS = f32(10 * np.log10(2))  # in a doubling
 
 
-@kernel
+@in_place
 def measure(
     parts: F32, levels: Levels, rate: float, recent: F32, was: float
 ) -> tuple[float, int, float]:
@@ -54,7 +54,7 @@ def measure(
     return unit, live, _compare(levels, frames, live)
 
 
-@kernel
+@in_place
 def _bury(levels: Levels, frames: int, rate: f32) -> int:
     """Make a dead sensor's noise enormous. Returns how many are left."""
     noise, usual, live = levels.noise, levels.usual_db, 0
@@ -74,7 +74,7 @@ def _bury(levels: Levels, frames: int, rate: f32) -> int:
     return live
 
 
-@kernel
+@in_place
 def _compare(levels: Levels, frames: int, live: int) -> float:
     total = 0.0
     for t in range(frames):
@@ -93,7 +93,7 @@ def _compare(levels: Levels, frames: int, live: int) -> float:
     return total / (frames * levels.noise.shape[1])
 
 
-@kernel
+@in_place
 def _ranked(values: F32, rank: int) -> f32:
     """The one that would stand at `rank` if they were sorted."""
     found = f32(-np.inf)

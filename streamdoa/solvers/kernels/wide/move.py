@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamdoa.solvers.kernels.jit import kernel
+from streamdoa.solvers.kernels.jit import in_place
 from streamdoa.solvers.kernels.wide.records import F64, ONSETS, STEADY, Sources, Sums, Totals
 from streamdoa.solvers.wide import constants
 
@@ -10,7 +10,7 @@ WHOLE, NOW = 0, 1  # a source's two points: over the whole window, and in its ne
 LITTLE = 1e-3  # of a sum, to keep ratios defined
 
 
-@kernel
+@in_place
 def move(
     sums: Sums,
     ages: F64,
@@ -93,7 +93,7 @@ def move(
                 totals.last_variance[k] = 1 / systems[2, axes - 1, axes - 1]
 
 
-@kernel
+@in_place
 def _step(system: F64, tangents: F64, width: float, work: F64, step: F64) -> float:
     """A damped Newton `step` for the matrix and gradient in `system`. Returns its square."""
     axes = len(step)

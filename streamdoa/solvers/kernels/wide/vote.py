@@ -6,7 +6,7 @@ import numpy as np
 from numpy import float32 as f32
 
 from streamdoa.solvers.kernels.fastmath import exp2, log2
-from streamdoa.solvers.kernels.jit import kernel
+from streamdoa.solvers.kernels.jit import in_place
 from streamdoa.solvers.kernels.wide import lanes
 from streamdoa.solvers.kernels.wide.explain import alone
 from streamdoa.solvers.kernels.wide.records import F32, IM, ONSETS, RE, STEADY, Cells
@@ -24,7 +24,7 @@ class Ballots(NamedTuple):
     reals: F32  # (2, M): the same
 
 
-@kernel
+@in_place
 def vote(
     cells: Cells, freedom: f32, left: F32, beneath: bool, stride: int, ballots: Ballots, update: int
 ) -> None:
@@ -70,7 +70,7 @@ def vote(
             )
 
 
-@kernel
+@in_place
 def count(ballots: Ballots, size: int, needed: tuple[float, float]) -> tuple[int, float]:
     """The best of the first `size` directions, and its votes over those `needed` in its view."""
     best, most, total = 0, f32(0), ballots.reals[1]
@@ -87,7 +87,7 @@ def count(ballots: Ballots, size: int, needed: tuple[float, float]) -> tuple[int
     return best, float(most)
 
 
-@kernel
+@in_place
 def _add_multiple(out: F32, re: f32, im: f32, a: F32) -> None:
     for m in range(out.shape[1]):
         x, y = a[RE, m], a[IM, m]

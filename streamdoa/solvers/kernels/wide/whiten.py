@@ -5,14 +5,14 @@ from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from streamdoa.solvers.kernels.fastmath import log2
-from streamdoa.solvers.kernels.jit import kernel
+from streamdoa.solvers.kernels.jit import in_place
 from streamdoa.solvers.kernels.wide import lanes
 from streamdoa.solvers.kernels.wide.records import F32, IM, RE, Background, Cells, Levels, Scratch
 from streamdoa.solvers.wide import constants
 from streamdoa.solvers.wide.constants import SILENCE
 
 
-@kernel
+@in_place
 def whiten(
     levels: Levels,
     frames: tuple[int, int],
@@ -68,7 +68,7 @@ def whiten(
     _diffuse(steady, background.diffuse, f32(min(live, 4 * constants.BLOCK)), scratch)
 
 
-@kernel
+@in_place
 def _spread(row: F32, values: F32, edges: NDArray[np.intp]) -> None:
     """Give each cell its band's value."""
     for b in range(len(values)):
@@ -77,14 +77,14 @@ def _spread(row: F32, values: F32, edges: NDArray[np.intp]) -> None:
             row[c] = value
 
 
-@kernel
+@in_place
 def _keep(out: F32, new: F32, better: F32) -> None:
     for c in range(len(out)):
         old, value = out[c], new[c]
         out[c] = value if better[c] else old
 
 
-@kernel
+@in_place
 def _weigh(
     t: int,
     live: int,
@@ -131,7 +131,7 @@ def _weigh(
                 )
 
 
-@kernel
+@in_place
 def _diffuse(steady: Cells, coherence: F32, freedom: f32, scratch: Scratch) -> None:
     """The likelihood of the steady cells under the covariance I + ρ g Γ g."""
     lower, gain, x = steady.whitener, steady.gain, scratch.vector
