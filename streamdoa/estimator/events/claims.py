@@ -77,7 +77,7 @@ class Claimer:
         # The probability that a cell is the source's, in so far as it is above the prior.
         sure = 1 - np.exp(np.maximum(evidence, 0) * -self._overlap)
         beams /= gains
-        rest = (total / gains - beams) * (1 / (sensors - 1))
+        rest = np.maximum(total / gains - beams, 0) * (1 / (sensors - 1))
         np.multiply(sure, np.maximum(beams - rest, 0), out=power)
         np.multiply(rest * sensors, open, out=noise)
         sure *= sure * (np.minimum(total, MOST_SNR) * self._sharpness)
