@@ -23,7 +23,10 @@ from labelled import Clip, Tally, listed, tallies
 
 MODULES = (
     "solvers.wide.constants",
-    *(f"estimator.wideband.{name}" for name in ("rules", "candidate", "finder", "whitener")),
+    *(
+        f"estimator.wideband.{name}"
+        for name in ("rules", "judge", "candidate", "finder", "whitener")
+    ),
     "estimator.wideband.search.grid",
     "estimator.tracking.tracker",
     "estimator.tracking.motion",
@@ -31,6 +34,7 @@ MODULES = (
 # What a rule gives when it has nothing against a source.
 PASSES = {
     **dict.fromkeys(("phantom", "reflection", "masking", "reverberation", "precedence"), math.inf),
+    "confusion": math.inf,
     "wide_beam": 1.0,
     "leakage": 0.0,
     "unresolved": False,

@@ -23,6 +23,7 @@ WIDEST_BEAM = 2.0  # the whole of a coordinate's range
 # A line or flat array keeps its own coordinates if its front is measured with no gap wider than
 # this, in radians, and whatever else is measured has this much in common with the front.
 FRONT_GAP, SAME_SOUND = 0.2, 0.99
+LEVEL_GAP = 0.3  # radians between measurements, on average, that make a whole level ring
 IN_FRONT = 0.06  # radians: how far from the front a direction may lie and count as on it
 
 
@@ -146,6 +147,10 @@ def measured_response(layout: Layout, packed: bytes) -> Measured:
     geometry = layout.positions, layout.speed, layout.rotation
     if one_sided := _one_sided(Directions(*geometry), table, np.array(layout.frequencies)):
         return one_sided
+    # Two ears have too little to tell elevation by, and guessing it spoils the azimuth.
+    level = np.abs(table.units[:, 2]) < IN_FRONT / 2
+    if len(layout.positions) == 2 and level.sum() >= 2 * np.pi / LEVEL_GAP:
+        table = table.only(level)
     directions, mesh = Directions(*geometry, all_round=True), SphereMesh(table.units)
     directions.level = not mesh.patches and bool(np.ptp(table.units[:, 2]) < IN_FRONT)
     return Measured(directions, layout.frequencies, table, mesh)

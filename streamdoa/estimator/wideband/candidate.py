@@ -16,6 +16,7 @@ MASKER_DECAY, UNMASKED_DECAY = 0.5, 0.93  # each update: early reflections, and 
 SOUNDING, PLAINLY = 0.2, 2.0  # of its mean evidence in an update, or of what the window needs
 HEARD = 0.15  # of what the window needs: a known source moves only in updates that give as much
 LOCATED = 0.05  # radians of standard error, under which a real source is known
+MERIT_DECAY = 0.99  # each update: front and back take seconds to tell apart
 YOUNG = 3  # updates
 
 
@@ -32,6 +33,7 @@ class Candidate:
     power: float = 0.0  # at a sensor, while it sounds
     masker: float = 0.0  # the evidence of its latest onsets
     unmasked: float = 0.0  # `Case.unmasked`
+    merit: float = 0.0  # all its evidence, fading slowly
     sounded: int = 0  # updates
     earned: tuple[float, float] = (0.0, 0.0)  # evidence, in each view
 
@@ -39,6 +41,7 @@ class Candidate:
         self.point, self.age, self.loudness = point, self.age + 1, totals.steady
         self.peak = max(FORGETTING * self.peak, totals.onsets + totals.solo)
         self.masker = max(MASKER_DECAY * self.masker, totals.new_onsets)
+        self.merit = MERIT_DECAY * self.merit + totals.new_onsets + totals.new_steady / 2
         onsets, steady = self.earned
         self.earned = FADING * onsets + totals.new_onsets, FADING * steady + totals.new_steady
 

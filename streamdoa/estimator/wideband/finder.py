@@ -13,6 +13,7 @@ from streamdoa.estimator.health.levels import by_nature
 from streamdoa.estimator.wideband import rules
 from streamdoa.estimator.wideband.candidate import FIRST_LIFE, Candidate, whole
 from streamdoa.estimator.wideband.fit import Fit
+from streamdoa.estimator.wideband.judge import Judge
 from streamdoa.estimator.wideband.search import search_for
 from streamdoa.estimator.wideband.search.grid import RIVALS
 from streamdoa.estimator.wideband.whitener import Whitener
@@ -29,7 +30,6 @@ WORTH_A_TRY, TRIAL_SHARES = (2.0, 1.5), (0.2, 0.03)
 SETTLED, REFIT = 0.01, 0.2
 SETTLED_CHI2, REFIT_CHI2, PRIOR_INFORMATION = 0.5, 10.0, 30.0
 REFITS = 2
-MERGE = 0.45  # beam widths within which two sources are one
 WIDEST_BEAM = 0.5  # radians: how far the tracker is ever told that a source may stray
 ROOM_SCATTER = 0.03  # of the beam width: how far echoes move the strongest source in a window
 # Radians: how far they keep it from its true direction, once this share of the cells is diffuse.
@@ -53,8 +53,8 @@ class WidebandFinder:
         self._search = search_for(response, self._whitener, self._fit, self._updates)
         self.grid = self._search.grid
         widths = self._fit.beam_width[: response.directions.dimensions]
-        self._beam = math.sqrt(np.mean(widths**2))
-        self._scene, self._keys, self._turn = rules.Scene(), count(1), 0
+        self._judge = Judge(response, widths, self._updates)
+        self._scene, self._keys, self._turn = self._judge.scene, count(1), 0
         self.warning: str | None = None
         self.clear()
 
@@ -143,10 +143,11 @@ class WidebandFinder:
         kept: dict[int, Detection] = {}
         for k in sorted(range(len(totals)), key=lambda k: -whole(totals[k])):
             candidate, crossing = candidates[k], candidates[k].key in forecast.crossing
-            strength, promise = self._strength(candidate, totals[k])
+            margins = self._judge.strength(candidate, totals[k], candidates)
+            strength, promise = (self._sensitivity * margin for margin in margins)
             candidate.life += crossing
             twin = not crossing and any(
-                self._same(candidate, candidates[j], kept[j].width) for j in kept
+                self._judge.same(candidate, candidates[j], kept[j].width) for j in kept
             )
             if candidate.survives(strength, promise) and not twin:
                 kept[k] = self._describe(candidate, totals[k], strength, spectra[k])
@@ -159,36 +160,6 @@ class WidebandFinder:
                 candidates.pop()
         return {found: max(totals[k].onsets, totals[k].steady, 0) for k, found in kept.items()}
 
-    def _strength(self, candidate: Candidate, totals: Totals) -> tuple[float, float]:
-        """Its narrowest margin; and what that may become, once it has been fitted for a window."""
-        frame, width = self._response.directions, totals.width * self._beam
-        masked, margin, apart = 0.0, math.inf, True
-        for other in self._candidates:
-            mirror = other.peak > candidate.peak and rules.mirrored(
-                candidate.point, other.point, frame
-            )
-            if mirror:
-                margin = min(
-                    margin, rules.precedence(totals.onsets + totals.solo, other.peak, mirror)
-                )
-            if other.loudness > candidate.loudness:
-                apart &= math.dist(candidate.point, other.point) > min(width, rules.WIDE_BEAM)
-            if other is not candidate:
-                masked = max(
-                    masked, other.masker * (rules.MIRROR_MASKED if mirror else rules.MASKED)
-                )
-        candidate.unmask(totals, masked)
-        case = rules.Case(totals, apart, width, candidate.tenure(totals), candidate.unmasked)
-        strength = promise = rules.strength(case, self._scene)
-        if candidate.age < self._updates:
-            steady = rules.strength(case._replace(unmasked=0), self._scene)
-            promise = max(strength, steady * self._updates / candidate.age)
-        return min(strength, margin) * self._sensitivity, min(promise, margin) * self._sensitivity
-
-    def _same(self, one: Candidate, other: Candidate, width: float) -> bool:
-        merged = math.dist(one.point, other.point) < MERGE * self._beam
-        return merged or rules.unresolved(one.point, other.point, width, self._response.directions)
-
     def _describe(
         self, candidate: Candidate, totals: Totals, strength: float, spectrum: Floats
     ) -> Detection:
@@ -197,8 +168,8 @@ class WidebandFinder:
             if strength >= 1 and candidate.age > self._updates and totals.common < rules.COMMON:
                 self.warning = COMMON_MODE
             strength = 0.0
-        width = min(totals.width * self._beam, WIDEST_BEAM)
-        candidate.variance = totals.variance * self._beam**2 + ROUNDING
+        width = min(totals.width * self._judge.beam, WIDEST_BEAM)
+        candidate.variance = totals.variance * self._judge.beam**2 + ROUNDING
         share = max(totals.onsets / scene.onsets, totals.solo / scene.solo, 0.01)
         room = 1 - scene.free_field
         sounding = candidate.hear(float(spectrum.sum()), totals, self._updates)

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from streamdoa.arrays.directions import Directions
+from streamdoa.arrays.responses import PlaneWave, Response
+from streamdoa.arrays.responses.near import NearField
 from streamdoa.solvers.kernels.wide.records import Totals
 
 # The evidence in a window that noise all but never gives: in onsets, and in steady sound.
@@ -29,6 +31,9 @@ MIRROR_POWER = 2.0  # of the cosine of a mirror image's elevation: how much weak
 BLURRED_DEGREES, BLURRED_WIDTHS = 6.0, 1.4
 # Of another source's onsets just before, what its reflections may give: anywhere, and in a mirror.
 MASKED, MIRROR_MASKED = 0.25, 1.0
+# A body has cones of confusion if one axis is this much sharper than the others. They are so many
+# beam widths thick.
+SHARPER, CONE = 1.3, 3.0
 FREE_FIELD = 0.012  # the diffuse share of cells up to which there is no room; at twice it, there is
 ROOM_UPDATES = 16  # over which that share is averaged
 FORGETTING = 0.9  # of the strongest evidence, each update: a room's tail outlasts its source
@@ -153,6 +158,31 @@ def mirrored(point: Point, first: Point, frame: Directions) -> float:
     (azimuth, elevation), (direct, level) = frame.angles(point), frame.angles(first)
     steeper = abs(elevation or 0) > abs(level or 0)
     return float(steeper and abs(math.remainder(azimuth - direct, 360)) < MIRROR_DEGREES)
+
+
+class Cones(NamedTuple):
+    """A body tells directions apart sharply along one axis, and round it only by its shadows."""
+
+    axis: int
+    width: float
+
+    @classmethod
+    def of(cls, response: Response) -> "Cones | None":
+        widths = response.beam_width(response.frequencies[-1])[: response.directions.dimensions]
+        sharpest, *others = sorted(widths.tolist())
+        body = len(others) == 2 and not isinstance(response, PlaneWave | NearField)
+        return (
+            cls(int(widths.argmin()), sharpest) if body and others[0] > SHARPER * sharpest else None
+        )
+
+    def share(self, point: Point, other: Point) -> bool:
+        return abs(point[self.axis] - other[self.axis]) < CONE * self.width
+
+
+def confusion(point: Point, other: Point, merit: float, others: float) -> float:
+    """Of two sources on one cone of confusion, only the likelier is heard. Most are near level."""
+    mine, theirs = (1 - point[2] ** 2) ** 2 * merit, (1 - other[2] ** 2) ** 2 * others
+    return math.inf if mine >= theirs else 0.0
 
 
 def unresolved(point: Point, other: Point, width: float, frame: Directions) -> bool:

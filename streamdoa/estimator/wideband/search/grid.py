@@ -9,6 +9,7 @@ from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.grid import Grid
 from streamdoa.arrays.responses import Response
 from streamdoa.estimator.wideband.fit import Fit
+from streamdoa.estimator.wideband.rules import Cones
 from streamdoa.estimator.wideband.whitener import Whitener, padded, split
 from streamdoa.solvers.kernels.jit import fixed
 from streamdoa.solvers.kernels.wide.records import F32
@@ -53,7 +54,7 @@ class GridSearch:
             np.zeros((sensors + 1, 2, size), "f4"),
             np.zeros((2, size), "f4"),
         )
-        self._rivals = RIVALS if is_sparse(response) else 1
+        self._rivals = RIVALS if is_sparse(response) or Cones.of(response) else 1
         self._vote, self._count = fixed(vote), fixed(count)
         self._strides = [math.ceil(bins / most) for most in VOTERS]
         self._points, self._newest = grid.points / fit.beam_width, 0
