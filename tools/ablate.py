@@ -29,7 +29,6 @@ MODULES = (
     ),
     "estimator.wideband.search.grid",
     "estimator.tracking.tracker",
-    "estimator.tracking.motion",
 )
 # What a rule gives when it has nothing against a source.
 PASSES = {
@@ -41,7 +40,9 @@ PASSES = {
     "common_mode": False,
 }
 # These are facts of mathematics or of the machine, and no choices.
-FACTS = {"GEOMETRIC_MEAN", "SILENCE", "TAPER_OVERLAP", "ROUNDING", "SIMD_LANES", "RE", "IM", "ZERO"}
+FACTS = {"GEOMETRIC_MEAN", "SILENCE", "TAPER_OVERLAP", "ROUNDING", "SIMD_LANES", "RE", "IM"}
+# These move no direction: they set `sigma`, or matter only on other arrays or to moving sources.
+FACTS |= {"ROOM_BIAS", "REVERBERANT", "BLOCK", "USUAL_SOURCES", "MOST_STEPS", "LONGEST_CROSSING"}
 
 clips = []  # with their folders' names; forked processes share them
 

@@ -40,9 +40,9 @@ class Tuning(NamedTuple):
     carry: float = 0.5  # how much of a cell's first guess is the last frame's outcome
     # The error of a steering vector, in power. It caps how far a beam trusts small differences
     # between sensors, and keeps C fit for single precision.
-    mismatch: float = 1e-3
-    spread: float = 1.5  # sound alone makes no sensor this much louder than the quietest
-    least_noise: float = 0.03  # the first guess at a quiet sensor's noise, over its level
+    mismatch: float = 5e-3
+    spread: float = 1.2  # sound alone makes no sensor this much louder than the quietest
+    least_noise: float = 0.15  # the first guess at a quiet sensor's noise, over its level
     least_gain: float = 0.1  # after the beam: any lower, and what is left sounds watery
 
 
