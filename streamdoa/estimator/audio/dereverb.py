@@ -89,4 +89,4 @@ def _middle(power: F32) -> F32:
 def _blurred(power: F32) -> F32:
     """The mean of each bin and its neighbours."""
     padded = np.concatenate([power[:, :1], power, power[:, -1:]], axis=1)
-    return (padded[:, :-2] + power + padded[:, 2:]) / np.float32(3)
+    return np.asarray((padded[:, :-2] + power + padded[:, 2:]) / np.float32(3))

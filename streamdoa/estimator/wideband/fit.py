@@ -126,9 +126,14 @@ class Fit:
     def residual(self) -> Floats:
         """(N,): the power that the sources leave at each sensor, summed over the bins."""
         whitener, bins = self._whitener, self._whitener.bins
-        gain = whitener.steady.gain[:, :bins]
-        left = self.sources.left[..., :bins] / np.maximum(gain[:, None], 1e-15)
-        power = np.einsum("npf,npf->nf", left, left) @ (whitener.power[:bins] * np.sum(gain**2, 0))
+        gain, left = whitener.steady.gain[:, :bins], self.sources.left[..., :bins]
+        left = np.einsum("npf,npf->nf", left, left)
+        # A cell was chosen for being loud. That chose its noise too, unless a source dominates it.
+        unexplained = left.sum(axis=0).clip(0, 1)
+        heard = whitener.power[:bins] ** unexplained * whitener.steady.power[:bins] ** (
+            1 - unexplained
+        )
+        power = left / np.maximum(gain**2, 1e-30) @ (heard * np.sum(gain**2, axis=0))
         live = max(whitener.live, 1)
         return np.asarray(
             power.astype(float) * whitener.unit * live / max(live - self.count, live / 2)

@@ -70,7 +70,7 @@ class Whitener:
         )
         gain = _zeros(sensors, count)
         self.views = self.onsets, self.steady = tuple(
-            Cells._make([_zeros(sensors, 2, count), gain, 0 * diffuse, *_zeros(5, count), onsets])
+            Cells._make([_zeros(sensors, 2, count), gain, 0 * diffuse, *_zeros(6, count), onsets])
             for onsets in (True, False)
         )
         self.onsets.diffuse.fill(-1000)  # the background holds the room

@@ -49,6 +49,7 @@ class Cells(NamedTuple):
     whitener: F32  # (N, W, 2, C): the Cholesky factor that whitens onsets
     weight: F32  # (C,): w
     snr: F32  # (C,): for which a source that has the cell to itself is tested
+    power: F32  # (C,): at a sensor, in the steady view
     diffuse: F32  # (C,): log₂ likelihood of a diffuse field
     common: F32  # (C,): the match of a signal that is the same on all channels
     likelihood: F32  # (C,): log₂, with the sources one at a time; `explain` fills it

@@ -117,6 +117,7 @@ def _weigh(
         counts = f32(live > 1) / levels.redundancy[t, b]
         for c in range(first, last):
             if better[c]:
+                steady.power[c] = power[c] / trusted
                 alive = counts if power[c] > SILENCE else f32(0)
                 tone = max(f32(1) - f32(constants.TONAL_RATIO) / tonal[c], f32(0))
                 steady.weight[c] = alive * (
