@@ -44,7 +44,7 @@ class CaptureSettings(SendSettings, LiveSettings):
     """What `capture` takes."""
 
 
-class LivePipelineSettings(LaunchSettings, LiveSettings):
+class LivePipelineSettings(LaunchSettings, LiveSettings):  # type: ignore[misc, unused-ignore]
     """What `listen` takes."""
 
 

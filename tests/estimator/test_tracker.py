@@ -1,7 +1,6 @@
 """The tracker alone, on detections made to order."""
 
 import math
-
 from dataclasses import replace
 
 import numpy as np

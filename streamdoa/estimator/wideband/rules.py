@@ -144,7 +144,7 @@ def leakage(case: Case, scene: Scene) -> float:
 
 def precedence(evidence: float, firsts: float, mirror: float) -> float:
     """Where a floor or ceiling would mirror an earlier, stronger source, the echo is strong too."""
-    return evidence / firsts / MIRRORED / mirror**MIRROR_POWER
+    return float(evidence / firsts / MIRRORED / mirror**MIRROR_POWER)
 
 
 def mirrored(point: Point, first: Point, frame: Directions) -> float:

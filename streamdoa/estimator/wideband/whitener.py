@@ -98,7 +98,7 @@ class Whitener:
         """Fill `views` from each group of frames of `bins` (T, N, F) in turn, and give its size."""
         levels, background, self._frames = self._levels, self._background, len(bins)
         rate = 1 / min(self._updates + 1, DEAD_UPDATES)
-        parts = np.require(bins, np.complex64, "CAW").view("f4")
+        parts = np.require(bins, np.complex64, ["C", "A", "W"]).view("f4")
         measured = self._measure(parts, levels, rate, background.recent, self.unit)
         self.unit, self.live, trusted = measured
         self._updates += self.live > 0

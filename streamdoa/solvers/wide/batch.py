@@ -76,7 +76,11 @@ def _cells(Y: NDArray[np.complex128], A: NDArray[np.complex128]) -> tuple[F32, F
     residual = np.mean(np.abs(Y) ** 2, axis=1) * (1 - match.max(axis=2)) * live / max(live - 1, 1)
     shape = np.where(dead[:, None], 0.0, noise)
     shape /= shape.mean(axis=1, keepdims=True) + tiny
-    return likelihood, (weight.T * Y.any(axis=1)).ravel(), residual[:, None] * shape
+    return (
+        likelihood,
+        (weight.T * Y.any(axis=1)).ravel().astype(np.float32),
+        residual[:, None] * shape,
+    )
 
 
 def _peaks(gamma: F64, most: int) -> NDArray[np.intp]:

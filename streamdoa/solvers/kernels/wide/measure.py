@@ -90,7 +90,7 @@ def _compare(levels: Levels, frames: int, live: int) -> float:
             levels.floor[t, b], levels.unshared[t, b] = floor, floor * own
             levels.redundancy[t, b] = np.sqrt(log2(f32(TAPER_OVERLAP)) / log2(alike))
             levels.trusted[t, b], total = trusted, total + float(trusted)
-    return total / (frames * levels.noise.shape[1])
+    return float(total / (frames * levels.noise.shape[1]))
 
 
 @in_place
