@@ -32,7 +32,7 @@ MODULES = (
 )
 # What a rule gives when it has nothing against a source.
 PASSES = {
-    **dict.fromkeys(("phantom", "reflection", "masking", "reverberation", "precedence"), math.inf),
+    **dict.fromkeys(("phantom", "masking", "reverberation", "precedence"), math.inf),
     "confusion": math.inf,
     "wide_beam": 1.0,
     "leakage": 0.0,

@@ -17,6 +17,7 @@ from streamdoa.estimator.events.cells import F32, Cells, Frames, largest
 from streamdoa.estimator.events.claims import Claimer
 from streamdoa.estimator.events.kernels import stand_out
 from streamdoa.estimator.events.search import Found, Search, clean
+from streamdoa.estimator.health.slow import SLOW_HOP
 from streamdoa.estimator.update import Update
 from streamdoa.messages import Layout
 
@@ -35,8 +36,7 @@ CLEAN = 0.75  # of the cells, or else they are a room's, and best left to the tr
 PATIENCE, REST = 4.0, 512
 GLANCE = 0.25  # of a search: the cost of finding that known sounds account for the cells
 
-SLOW_HOP = 0.1  # seconds: where frames are slower than this, slow waves are sought in them all
-SLOW_FRAMES = 4  # at a time
+SLOW_FRAMES = 4  # at a time: where frames are slow, slow waves are sought in them all
 SLOW_BEAM = 0.2  # they are sought in the bins whose beams are this wide, or the lowest few
 COHERENT = 0.2  # of the power that chance leaves outside a beam, which a wave must bring into it
 

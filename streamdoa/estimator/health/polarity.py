@@ -16,13 +16,8 @@ from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.responses import Response
 from streamdoa.arrays.responses.base import Vectors
 from streamdoa.estimator.health.phases import TINY, phases_of
-from streamdoa.estimator.health.waves import highest_bin, in_chunks, waves
+from streamdoa.estimator.health.waves import MOST_WAVES, SLOWEST, in_chunks, low_bins, waves
 
-BINS = 16  # spread from the lowest to the highest at which every wave can be tried
-MOST_WAVES = 2048
-SLOWEST = 3.0  # times slower than stated: surface waves, beside the P waves that a speed is set for
-# The highest bin over the lowest. In a narrower band, a standing wave explains any signs.
-LEAST_SPAN = 1.5
 GROUP = 8  # a suspect and its neighbours, whose signs are tried in every combination
 FRAMES = 24  # of the latest looks
 NEIGHBOURLY = 0.3  # coherence in a diffuse field, above which two sensors are expected to agree
@@ -41,10 +36,8 @@ class Polarity:
         self.signs = np.ones(response.sensors, np.float32)
         self.inverted: tuple[int, ...] = ()  # sensors, not channels
         hertz = response.frequencies
-        top = highest_bin(response, SLOWEST, MOST_WAVES)
-        self._able = hertz[top] >= LEAST_SPAN * hertz[0]
-        wanted = np.geomspace(hertz[0], hertz[top], BINS)
-        self._bins = np.unique(np.searchsorted(hertz[:top], wanted))
+        bins = low_bins(response)
+        self._able, self._bins = bins is not None, np.arange(1) if bins is None else bins
         self._response = response.at(hertz[self._bins])
         coherence = self._response.diffuse().real
         nearness = coherence[0] + 2 * response.sensors * np.eye(response.sensors)

@@ -8,17 +8,18 @@ from numpy.typing import NDArray
 from streamdoa.arrays.directions import Floats, dimensions_of
 from streamdoa.arrays.responses import Response
 from streamdoa.arrays.responses.too_close import TooClose
+from streamdoa.estimator.describe.kind import FLOOR_DB
 from streamdoa.estimator.finder import Finder
 from streamdoa.estimator.health.copies import Copies
 from streamdoa.estimator.health.levels import Levels
 from streamdoa.estimator.health.misfit import Misfit
 from streamdoa.estimator.health.polarity import Polarity
+from streamdoa.estimator.health.slow import SlowWaves
 from streamdoa.messages import Layout
 
 LOOK_SECONDS = 0.45  # between looks
 # After the first looks, a check that has seen nothing amiss takes only one look in so many.
 FIRST_LOOKS, TURNS = 8, 4
-FLOOR_DB = -300.0  # stands for digital silence
 
 COPY = (
     "channel {} has the same samples as channel {}, so bearings are wrong. The input may be mono, "
@@ -41,7 +42,10 @@ class SensorHealth:
         self._updates = 0
         self._noise: Floats | None = None
         self._faults: dict[int, str] = {}  # by sensor, in a word
-        self._too_close = TooClose(response)
+        self._too_close, self._slow = (
+            TooClose(response),
+            SlowWaves(response, layout.hop / layout.rate),
+        )
         self._notes: dict[str, bool] = {}  # warnings that are given once, and whether they were
         #: The channels that the producer has no samples for just now, and has warned of.
         self.absent: tuple[int, ...] = ()
@@ -60,8 +64,8 @@ class SensorHealth:
         self, bins: NDArray[np.complex64], finder: Finder, points: Iterable[Floats]
     ) -> None:
         """Note the mended `bins` that `finder` has just seen, with tracks at `points`."""
-        if near := self._too_close.observe(bins):
-            self._notes |= {near: False, MISFIT: True}  # no far source would fit it either
+        if cause := self._too_close.observe(bins) or self._slow.observe(bins):
+            self._notes |= {cause: False, MISFIT: True}  # which explains any misfit
         if finder.warning:
             self._notes.setdefault(finder.warning, False)
         look, since = divmod(self._updates, self._look_every)

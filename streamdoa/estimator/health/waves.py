@@ -5,11 +5,17 @@ from bisect import bisect_right
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.responses import PlaneWave, Response
 from streamdoa.arrays.responses.base import Vectors
 
+BINS = 16  # spread from the lowest to the highest at which every wave can be tried
+MOST_WAVES = 2048
+SLOWEST = 3.0  # times slower than stated: surface waves, beside the P waves that a speed is set for
+# The highest bin over the lowest. In a narrower band, a standing wave explains any signs.
+LEAST_SPAN = 1.5
 STEP = 0.6  # of the beam width in the highest bin: the nearest point loses a tenth at most
 WIDEST_STEP = 0.25
 BALL = {1: 2.0, 2: math.pi, 3: 4 * math.pi / 3}  # the volume of one of radius 1, by dimensions
@@ -27,7 +33,15 @@ def waves(response: Response, slowest: float, most: int) -> Floats:
     return np.asarray(lattice[np.vecdot(lattice, lattice) <= slowest**2])
 
 
-def highest_bin(response: Response, slowest: float, most: int) -> int:
+def low_bins(response: Response) -> NDArray[np.intp] | None:
+    """Some bins in which every wave can be tried, if those span enough."""
+    hertz, top = response.frequencies, _highest_bin(response, SLOWEST, MOST_WAVES)
+    if hertz[top] < LEAST_SPAN * hertz[0]:
+        return None
+    return np.unique(np.searchsorted(hertz[:top], np.geomspace(hertz[0], hertz[top], BINS)))
+
+
+def _highest_bin(response: Response, slowest: float, most: int) -> int:
     """The highest bin in which `most` such points leave no wave out; 0 if there is none."""
 
     def needed(hertz: float) -> float:

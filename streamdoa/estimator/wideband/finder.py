@@ -23,8 +23,8 @@ from streamdoa.solvers.kernels.wide.records import F32, Totals
 
 USUAL_SOURCES = 7  # that are fitted at once, unless more are asked for
 # A direction is tried once it has these votes in either view, as log likelihood, and these shares
-# of what it would need beside the strongest source. Only a few cells vote.
-WORTH_A_TRY, TRIAL_SHARES = (2.0, 1.5), (0.2, 0.03)
+# of the strongest source's onsets, and of the steady evidence it would need. Only a few cells vote.
+WORTH_A_TRY, TRIAL_SHARES = (2.0, 1.5), (0.008, 0.03)
 # In beam widths: a source's steering vectors are renewed once it has moved this far, and the
 # newest cells are explained again after this far. Each only if the move is this significant.
 SETTLED, REFIT = 0.01, 0.2
@@ -110,7 +110,7 @@ class WidebandFinder:
 
     def _votes_needed(self) -> tuple[float, float]:
         scene = self._scene
-        onsets = max(WORTH_A_TRY[0], TRIAL_SHARES[0] * rules.REFLECTION * scene.onsets)
+        onsets = max(WORTH_A_TRY[0], TRIAL_SHARES[0] * scene.onsets)
         steady = max(WORTH_A_TRY[1], TRIAL_SHARES[1] * scene.steady_share * scene.steady)
         return onsets / self._sensitivity, steady / self._sensitivity
 

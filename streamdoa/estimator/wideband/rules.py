@@ -20,7 +20,6 @@ CHANCE = (7.0, 8.0)
 WIDE_BEAM, WIDEST_PENALTY = 0.4, 6.0
 PHANTOM = 1.1  # a real source's onsets give at most this many times its steady evidence
 # Shares of the strongest source's evidence, under which a source is taken for what it leaves:
-REFLECTION = 0.04  # in onsets
 REVERBERATION = 0.42  # in steady sound, in a room
 ALONE = 0.9  # and from which it is the strongest itself, give or take
 LEAKAGE, FEW_CELLS = 0.05, 0.005  # in a free field: in all cells, and in those that it has alone
@@ -88,7 +87,6 @@ def strength(case: Case, scene: Scene) -> float:
     onsets = min(
         noise(source.onsets, needed),
         phantom(source, needed),
-        reflection(source, scene),
         masking(case, needed),
     )
     needed = CHANCE[1] * penalty / case.tenure[1]
@@ -110,11 +108,6 @@ def wide_beam(width: float) -> float:
 def phantom(source: Totals, needed: float) -> float:
     """Two sources in one cell seem to be one between them, but not to the steady view."""
     return float(PHANTOM * source.steady / needed)
-
-
-def reflection(source: Totals, scene: Scene) -> float:
-    """An early reflection has onsets, though far fewer than the direct sound."""
-    return float(source.onsets / scene.onsets / REFLECTION)
 
 
 def masking(case: Case, needed: float) -> float:

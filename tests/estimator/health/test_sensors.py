@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from streamdoa.settings.scene import DEMO_SCENE
+from tests.estimator.waves import hiss, plane_wave
 from tests.scenes import RING, audio, follow
 
 
@@ -56,3 +57,16 @@ def test_a_source_that_is_ignored_does_not(steady):
 
 def test_nor_does_one_that_moves_fast():
     assert not warnings_of(audio("70 turn=90", seconds=10))
+
+
+@pytest.mark.parametrize(("speed", "warnings"), [(3000, 1), (5500, 0), (9000, 0)])
+def test_a_wave_far_slower_than_stated_is_named_with_its_speed(speed, warnings):
+    rng = np.random.default_rng(0)
+    positions = np.column_stack([rng.uniform(-5000, 5000, (9, 2)), np.zeros(9)])
+    samples = plane_wave(hiss(rng, 4000, 0.3, 2, 5), positions, 280, 0, 5, speed)
+    samples += 0.2 * rng.standard_normal(samples.shape)
+    statuses = follow(samples, positions, 5, speed=6000, band=(0.5, 2), types=["status"])
+    said = [text for status in statuses for text in status.warnings]
+    assert len(said) == warnings
+    for text in said:
+        assert float(text.split("about ")[1].split()[0]) == pytest.approx(speed, rel=0.1)

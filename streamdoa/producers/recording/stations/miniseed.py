@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 
 import numpy as np
 
@@ -115,7 +115,7 @@ class Scanner:
 class Indexer:
     """Notes the records of `file` in `index`, as its bytes are fed."""
 
-    def __init__(self, file: BinaryIO, name: str, index: Index) -> None:
+    def __init__(self, file: IO[bytes], name: str, index: Index) -> None:
         self.scanner = Scanner(name, index.damage)
         self._file, self._name, self._index = file, name, index
         self._decoder = self._decode  # one object, by which a trace knows the file
