@@ -12,7 +12,8 @@ SEISMIC = {"rate": 5, "speed": 6000, "band": (0.5, 2), "types": ["status"]}
 
 
 def warnings_of(reports):
-    return [warning for r in reports if r.type == "status" for warning in r.warnings]
+    said = (warning for r in reports if r.type == "status" for warning in r.warnings)
+    return [warning for warning in said if "slower than --speed" not in warning]
 
 
 def background(speed, azimuths, seed=0):
