@@ -26,11 +26,14 @@ class Judge:
         """Its narrowest margin; and what that may become, once it has been fitted for a window."""
         width, evidence = totals.width * self.beam, totals.onsets + totals.solo
         masked, precedence, confusion, apart = 0.0, math.inf, math.inf, True
+        indoors = self.scene.free_field < 1
         for other in everyone:
             if other is candidate:
                 continue
             points = candidate.point, other.point
-            mirror = other.peak > candidate.peak and rules.mirrored(*points, self._frame)
+            mirror = (
+                indoors and other.peak > candidate.peak and rules.mirrored(*points, self._frame)
+            )
             if mirror:
                 precedence = min(precedence, rules.precedence(evidence, other.peak, mirror))
             if self._cones and self._cones.share(*points):

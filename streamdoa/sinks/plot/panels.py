@@ -46,8 +46,13 @@ class Panels:
         heights, events = axis.place(marks["azimuth"]), self.timeline.events
         self._sources(axes, heights, events, [axis.place(event.azimuth) for event in events])
         ids, firsts, counts = np.unique(marks["id"], return_index=True, return_counts=True)
+        labelled: list[complex] = []  # where, in sizes of a label
         for index in np.argsort(-counts, kind="stable")[:LABELS]:
             first, kinds = firsts[index], marks["kind"][marks["id"] == ids[index]]
+            place = complex(10 * times[first] / (times.max() or 1), 20 * heights[first] / axis.span)
+            if any(abs(place - other) < 1 for other in labelled):
+                continue
+            labelled.append(place)
             axes.annotate(
                 f"{ids[index]} {KINDS[np.bincount(kinds).argmax()]}",
                 (self.x(times[first]), heights[first]),
