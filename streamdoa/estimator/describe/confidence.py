@@ -22,7 +22,7 @@ class Cues(NamedTuple):
     shortage: float  # of sensors that can be trusted
 
 
-WEIGHTS = Cues(8.62, 0.86, -1.55, -3.51, -5.54, -2.6)  # as `tools/fit_confidence.py` prints them
+WEIGHTS = Cues(8.68, 0.48, -1.6, -3.0, -4.78, -2.49)  # as `tools/fit_confidence.py` prints them
 
 
 class Credence:

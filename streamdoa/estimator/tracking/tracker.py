@@ -19,7 +19,7 @@ COAST_SECONDS, COAST_WINDOWS = 1.25, 0.75
 KEEP_STRENGTH = 0.4  # enough for a known source, as it is sought in one direction and not in all
 # A source earns time to coast as it is heard, so that a false one is soon gone.
 FIRST_CREDIT = 1.0  # units
-CREDIT_RATE, FULL_STRENGTH = 0.5, 4.0  # it earns rate · min(strength, full)² for each unit heard
+CREDIT_RATE = 0.5  # it earns rate · strength² for each unit heard
 ESTABLISHED = 2.5  # units of credit
 YOUNG_STRENGTH = 0.7  # what keeps a source that is not yet established
 
@@ -52,7 +52,7 @@ class Target:
         if self.credit > ESTABLISHED or detection.strength >= YOUNG_STRENGTH:
             self.silent = min(self.silent, age)
         if detection.strength >= 1:
-            self.credit += dt * CREDIT_RATE * min(detection.strength, FULL_STRENGTH) ** 2
+            self.credit += dt * CREDIT_RATE * detection.strength**2
 
 
 class Tracker:

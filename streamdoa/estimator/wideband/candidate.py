@@ -9,13 +9,12 @@ FIRST_LIFE = 2  # updates that a newcomer has to show some strength
 LIFE = 20  # updates that a real source is kept for in silence: about as long as its track coasts
 PROMISING = 0.35  # the strength that keeps one for another update
 # Evidence from before the window fades by this much each update. It counts at a discount, since
-# the direction was fitted to it, and raises the window's at most so many times.
-FADING, DISCOUNT, MOST_TENURE = 0.95, 1.5, 2.5
+# the direction was fitted to it.
+FADING, DISCOUNT = 0.95, 1.5
 FAINT = 0.25  # of what a window needs: noise gives as much, and the past must not magnify that
 MASKER_DECAY, UNMASKED_DECAY = 0.5, 0.93  # each update: early reflections, and a second
 SOUNDING, PLAINLY = 0.2, 2.0  # of its mean evidence in an update, or of what the window needs
 HEARD = 0.15  # of what the window needs: a known source moves only in updates that give as much
-LOCATED = 0.05  # radians of standard error, under which a real source is known
 MERIT_DECAY = 0.99  # each update: front and back take seconds to tell apart
 YOUNG = 3  # updates
 
@@ -29,7 +28,6 @@ class Candidate:
     worth: float = 1.0  # its highest strength of late
     peak: float = 0.0  # and its highest evidence
     loudness: float = 0.0  # its steady evidence
-    variance: float = 1.0
     power: float = 0.0  # at a sensor, while it sounds
     masker: float = 0.0  # the evidence of its latest onsets
     unmasked: float = 0.0  # `Case.unmasked`
@@ -53,13 +51,13 @@ class Candidate:
         """How many times the window's evidence it has given in all, in each view."""
         views = zip(self.earned, (totals.onsets, totals.steady), CHANCE, strict=True)
         return [
-            max(min(earned / DISCOUNT / max(now, 1e-3), now / (FAINT * chance), MOST_TENURE), 1)
+            max(min(earned / DISCOUNT / max(now, 1e-3), now / (FAINT * chance)), 1)
             for earned, now, chance in views
         ]
 
     def free_to_move(self, totals: Totals) -> bool:
         """In its pauses a known source would wander off after echoes."""
-        known = self.age >= YOUNG and self.worth > 1 and self.variance < LOCATED**2
+        known = self.worth > 1
         return self.age < YOUNG or newest(totals) > HEARD * known
 
     def survives(self, strength: float, promise: float) -> bool:

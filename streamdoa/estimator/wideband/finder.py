@@ -169,13 +169,13 @@ class WidebandFinder:
                 self.warning = COMMON_MODE
             strength = 0.0
         width = min(totals.width * self._judge.beam, WIDEST_BEAM)
-        candidate.variance = totals.variance * self._judge.beam**2 + ROUNDING
+        variance = totals.variance * self._judge.beam**2 + ROUNDING
         share = max(totals.onsets / scene.onsets, totals.solo / scene.solo, 0.01)
         room = 1 - scene.free_field
         sounding = candidate.hear(float(spectrum.sum()), totals, self._updates)
         return Detection(
             direction=tuple(candidate.point[: frame.dimensions]),
-            variance=candidate.variance + (ROOM_SCATTER * width) ** 2 * room / share,
+            variance=variance + (ROOM_SCATTER * width) ** 2 * room / share,
             age=totals.age,
             power=candidate.power,
             strength=strength,

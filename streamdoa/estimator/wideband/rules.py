@@ -16,8 +16,8 @@ from streamdoa.solvers.kernels.wide.records import Totals
 # The evidence in a window that noise all but never gives: in onsets, and in steady sound.
 CHANCE = (7.0, 8.0)
 # A wide beam takes in more of a room, whose echoes are no noise. Beyond this many radians it
-# needs more evidence, in proportion, and at most so many times more.
-WIDE_BEAM, WIDEST_PENALTY = 0.4, 6.0
+# needs more evidence, in proportion.
+WIDE_BEAM = 0.4
 PHANTOM = 1.1  # a real source's onsets give at most this many times its steady evidence
 # Shares of the strongest source's evidence, under which a source is taken for what it leaves:
 REVERBERATION = 0.42  # in steady sound, in a room
@@ -25,7 +25,6 @@ ALONE = 0.9  # and from which it is the strongest itself, give or take
 LEAKAGE, FEW_CELLS = 0.05, 0.005  # in a free field: in all cells, and in those that it has alone
 MIRRORED = 1.5  # where a floor or ceiling would mirror it
 MIRROR_DEGREES = 10.0  # how near in azimuth that is
-MIRROR_POWER = 2.0  # of the cosine of a mirror image's elevation: how much weaker a steep one is
 # An image within so many degrees of azimuth, and beam widths, is the source itself seen twice.
 BLURRED_DEGREES, BLURRED_WIDTHS = 6.0, 1.4
 # Of another source's onsets just before, what its reflections may give: anywhere, and in a mirror.
@@ -102,7 +101,7 @@ def noise(evidence: float, needed: float) -> float:
 
 def wide_beam(width: float) -> float:
     """How many times the usual evidence a source needs that only low frequencies show."""
-    return float(min(max(width / WIDE_BEAM, 1), WIDEST_PENALTY))
+    return max(width / WIDE_BEAM, 1.0)
 
 
 def phantom(source: Totals, needed: float) -> float:
@@ -137,7 +136,7 @@ def leakage(case: Case, scene: Scene) -> float:
 
 def precedence(evidence: float, firsts: float, mirror: float) -> float:
     """Where a floor or ceiling would mirror an earlier, stronger source, the echo is strong too."""
-    return float(evidence / firsts / MIRRORED / mirror**MIRROR_POWER)
+    return evidence / firsts / MIRRORED / mirror
 
 
 def mirrored(point: Point, first: Point, frame: Directions) -> float:
