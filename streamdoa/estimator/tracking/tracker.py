@@ -86,7 +86,7 @@ class Tracker:
             target.silent, target.active, target.fresh = target.silent + dt, False, False
         heard = [detection for detection in detections if detection.strength >= KEEP_STRENGTH]
         self._crossing = self._find_crossing()
-        matches, taken, twins = self._associate(heard)
+        matches, taken, twins = self._associate(heard, {detection.key for detection in detections})
         for target, detection in matches.items():
             age = self._age(detection)
             if target in self._crossing:  # it keeps its own source, whichever is heard
@@ -125,14 +125,22 @@ class Tracker:
         return begun and min(now, then) < reach
 
     def _associate(
-        self, detections: list[Detection]
+        self, detections: list[Detection], keys: set[int]
     ) -> tuple[dict[Target, Detection], set[Detection], set[Target]]:
-        """Each target's detection; those that start nothing; and targets that repeat another."""
+        """Each target's detection; those that start nothing; and targets that repeat another.
+
+        While the finder has the `keys` of two targets, they are two sources, however close.
+        """
+        own = {t.last.key for t in self._targets if t not in self._crossing} & keys - {0}
         pairs = sorted(
             ((self._distance(t, d), t, d) for t in self._targets for d in detections),
             key=lambda pair: pair[0],
         )
-        near = [(t, d) for distance, t, d in pairs if distance < _gate(t, d)]
+        near = [
+            (t, d)
+            for distance, t, d in pairs
+            if distance < _gate(t, d) and (d.key == t.last.key or not {d.key, t.last.key} <= own)
+        ]
         matches: dict[Target, Detection] = {}
         owners: dict[Detection, Target] = {}
         for target, detection in near:

@@ -165,7 +165,7 @@ class WidebandFinder:
     ) -> Detection:
         scene, frame = self._scene, self._response.directions
         if strength > 0 and rules.common_mode(totals, candidate.age <= self._updates, frame):
-            if strength >= 1 and candidate.age > self._updates and totals.common < rules.COMMON:
+            if strength >= 1 and candidate.age > self._updates and totals.solo > rules.CHANCE[1]:
                 self.warning = COMMON_MODE
             strength = 0.0
         width = min(totals.width * self._judge.beam, WIDEST_BEAM)
