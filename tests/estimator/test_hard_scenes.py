@@ -34,9 +34,15 @@ def fan(seconds=4):
 
 
 def test_a_talker_10_db_under_a_machine():
-    reports = follow(recorded(indoors(fan(), 200) + 0.316 * indoors(speech(0), 70)), BOARD)
-    share, stray = held(reports, 70, 200)
-    assert share > 0.8 and stray < 0.05
+    rooms = (indoors(fan(), 200, seed=n) + 0.316 * indoors(speech(0), 70, seed=n) for n in range(8))
+    share, stray = np.transpose([held(follow(recorded(x), BOARD), 70, 200) for x in rooms])
+    assert share.min() > 0.8 and np.median(stray) < 0.05
+
+
+def test_two_close_talkers_keep_their_ids_through_each_others_pauses():
+    reports = follow(recorded(outdoors(speech(0), 70) + outdoors(speech(1), 83)), BOARD)
+    assert held(reports, 70, 83) == (1, 0)
+    assert len({track.id for report in reports for track in report.tracks}) == 2
 
 
 def test_two_talkers_15_degrees_apart():

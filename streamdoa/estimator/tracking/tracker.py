@@ -25,7 +25,7 @@ YOUNG_STRENGTH = 0.7  # what keeps a source that is not yet established
 
 BRAKING = 2.0
 GATE_TRAVEL = 0.06  # how far a source gets before its movement is noticed
-GATE_WIDTHS = 0.6  # how far a room bends a detection, in beam widths
+GATE_WIDTHS = 0.5  # how far a room bends a detection, in beam widths
 GATE_ERRORS = 3.0  # standard errors
 
 CROSSING_WIDTHS = 1.5  # nearer than this, two sources pull at each other's detections
@@ -131,7 +131,8 @@ class Tracker:
 
         While the finder has the `keys` of two targets, they are two sources, however close.
         """
-        own = {t.last.key for t in self._targets if t not in self._crossing} & keys - {0}
+        sure = (t for t in self._targets if t.credit > ESTABLISHED and t not in self._crossing)
+        own = {target.last.key for target in sure} & keys - {0}
         pairs = sorted(
             ((self._distance(t, d), t, d) for t in self._targets for d in detections),
             key=lambda pair: pair[0],

@@ -10,6 +10,7 @@ from streamdoa.estimator.wideband.candidate import Candidate
 from streamdoa.solvers.kernels.wide.records import Totals
 
 MERGE = 0.45  # beam widths within which two sources are one
+CLEAR, FINER = 3.0, 0.45  # two of this strength may be closer, by this factor
 
 
 class Judge:
@@ -50,5 +51,6 @@ class Judge:
         return min(strength, confusion), promise
 
     def same(self, one: Candidate, other: Candidate, width: float) -> bool:
-        merged = math.dist(one.point, other.point) < MERGE * self.beam
-        return merged or rules.unresolved(one.point, other.point, width, self._frame)
+        scale = FINER if min(one.worth, other.worth) > CLEAR else 1.0
+        merged = math.dist(one.point, other.point) < scale * MERGE * self.beam
+        return merged or rules.unresolved(one.point, other.point, width, scale, self._frame)

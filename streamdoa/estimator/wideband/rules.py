@@ -24,7 +24,7 @@ REVERBERATION = 0.42  # in steady sound, in a room
 ALONE = 0.9  # and from which it is the strongest itself, give or take
 LEAKAGE, FEW_CELLS = 0.05, 0.005  # in a free field: in all cells, and in those that it has alone
 MIRRORED = 1.5  # where a floor or ceiling would mirror it
-MIRROR_DEGREES = 10.0  # how near in azimuth that is
+MIRROR_DEGREES = 7.0  # how near in azimuth that is
 # An image within so many degrees of azimuth, and beam widths, is the source itself seen twice.
 BLURRED_DEGREES, BLURRED_WIDTHS = 6.0, 1.4
 # Of another source's onsets just before, what its reflections may give: anywhere, and in a mirror.
@@ -177,12 +177,12 @@ def confusion(point: Point, other: Point, merit: float, others: float) -> float:
     return math.inf if mine >= theirs else 0.0
 
 
-def unresolved(point: Point, other: Point, width: float, frame: Directions) -> bool:
+def unresolved(point: Point, other: Point, width: float, scale: float, frame: Directions) -> bool:
     """A source and its image in a table or floor may be fitted as two, one above the other."""
     if frame.dimensions == 1 or math.dist(point, other) > BLURRED_WIDTHS * width:
         return False
     turn = frame.angles(point)[0] - frame.angles(other)[0]
-    return abs(math.remainder(turn, 360)) < BLURRED_DEGREES
+    return abs(math.remainder(turn, 360)) < scale * BLURRED_DEGREES
 
 
 def common_mode(source: Totals, young: bool, frame: Directions) -> bool:
