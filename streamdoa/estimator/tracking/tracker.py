@@ -44,6 +44,7 @@ class Target:
     last: Detection
     silent: float  # time since it was last known to sound
     credit: float  # how long it may stay silent
+    heard: float = 0.0  # time for which it has sounded
     active: bool = True
     fresh: bool = True  # whether `last` is from the newest update
 
@@ -51,6 +52,7 @@ class Target:
         self.last, self.active, self.fresh = detection, detection.sounding, True
         if self.credit > ESTABLISHED or detection.strength >= YOUNG_STRENGTH:
             self.silent = min(self.silent, age)
+        self.heard += dt * detection.sounding
         if detection.strength >= 1:
             self.credit += dt * CREDIT_RATE * detection.strength**2
 
@@ -108,8 +110,10 @@ class Tracker:
         return (detection.age + self._half_frame) * self._frame
 
     def _find_crossing(self) -> set[Target]:
-        """Sources that pass too close to be measured. They coast."""
-        established = (target for target in self._targets if target.credit > ESTABLISHED)
+        """Sources that pass too close to be measured. They coast, once they have a velocity."""
+        established = (
+            target for target in self._targets if min(target.credit, target.heard) > ESTABLISHED
+        )
         return {t for pair in combinations(established, 2) if self._cross(*pair) for t in pair}
 
     def _cross(self, first: Target, second: Target) -> bool:

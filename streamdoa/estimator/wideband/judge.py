@@ -41,6 +41,7 @@ class Judge:
                 confusion = min(confusion, rules.confusion(*points, candidate.merit, other.merit))
             if other.loudness > candidate.loudness:
                 apart &= math.dist(*points) > min(width, rules.WIDE_BEAM)
+                apart &= candidate.power > rules.FAINTEST * other.power
             masked = max(masked, other.masker * (rules.MIRROR_MASKED if mirror else rules.MASKED))
         candidate.unmask(totals, masked)
         case = rules.Case(totals, apart, width, candidate.tenure(totals), candidate.unmasked)

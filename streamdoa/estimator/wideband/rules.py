@@ -23,6 +23,7 @@ PHANTOM = 1.1  # a real source's onsets give at most this many times its steady 
 REVERBERATION = 0.42  # in steady sound, in a room
 ALONE = 0.9  # and from which it is the strongest itself, give or take
 LEAKAGE, FEW_CELLS = 0.05, 0.005  # in a free field: in all cells, and in those that it has alone
+FAINTEST = 0.02  # of its power: errors in the array's response leave as much
 MIRRORED = 1.5  # where a floor or ceiling would mirror it
 MIRROR_DEGREES = 7.0  # how near in azimuth that is
 # An image within so many degrees of azimuth, and beam widths, is the source itself seen twice.
@@ -73,7 +74,7 @@ class Case(NamedTuple):
     """What speaks for a source."""
 
     totals: Totals
-    apart: bool  # whether it lies outside the beams of all stronger sources
+    apart: bool  # from all stronger sources: outside their beams, and not far fainter
     width: float  # of its beam, in radians
     tenure: Sequence[float]  # multiplies each view's evidence, for what came before the window
     unmasked: float  # the recent evidence of onsets that followed no other source's
@@ -128,10 +129,8 @@ def leakage(case: Case, scene: Scene) -> float:
 
     Inside a stronger one's beam, errors in positions leave far more.
     """
-    share = case.totals.steady / scene.steady
-    return float(
-        share * max(scene.free_field / (LEAKAGE if case.apart else REVERBERATION), 1 / ALONE)
-    )
+    least = (LEAKAGE if case.apart else REVERBERATION) * wide_beam(case.width)
+    return float(case.totals.steady / scene.steady * max(scene.free_field / least, 1 / ALONE))
 
 
 def precedence(evidence: float, firsts: float, mirror: float) -> float:
