@@ -15,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -42,8 +43,8 @@ LONG = {4: 202, 8: 202, 16: 82, 64: 22}
 REPEATS = 3  # their median is kept: on a shared host the least is a matter of luck
 
 
-def scene(array, rate, seconds):
-    settings = SceneSettings(array=array, rate=rate, seconds=seconds, sound=SOUNDS, snr=10)
+def scene(array, rate, seconds, sounds=SOUNDS):
+    settings = SceneSettings(array=array, rate=rate, seconds=seconds, sound=sounds, snr=10)
     return np.concatenate([block.samples for block in SceneAudio(settings).blocks()])
 
 
@@ -123,23 +124,34 @@ def peers(folder, odas):
 
 
 def growth(folder, odas):
-    def cost(array=RING, **settings):
-        samples, costs = scene(array, 16000, 10), []
-        for _ in range(REPEATS):
-            estimator, start = streamdoa.Estimator(array, 16000, **settings), time.process_time()
-            for block in np.array_split(samples, 20):
-                estimator.push(block)
-            costs.append((time.process_time() - start) / 10)
-        return f"{np.median(costs):.4f}"
+    def cost(array=RING, sounds=SOUNDS, **settings):
+        """CPU seconds for each second after the first, and the megabytes that the stream holds."""
+        samples = scene(array, 16000, 4, sounds)
+        streamdoa.Estimator(array, 16000, **settings).push(samples[:8000])  # loads its kernels
+        tracemalloc.start()
+        (estimator := streamdoa.Estimator(array, 16000, **settings)).push(samples[:16000])
+        megabytes = tracemalloc.get_traced_memory()[0] / 1e6
+        tracemalloc.stop()
+        start = time.process_time()
+        estimator.push(samples[16000:])
+        return (time.process_time() - start) / 3, megabytes
 
-    table("What grows", "Values", "Cost")
+    def evenly(count):
+        return {"sounds": [str(360 / count * k) for k in range(count)]}
+
+    table("What grows", "Values", "CPU", "Exponent", "MB", "Exponent")
     for what, values, settings in (
-        ("Sensors, on a 5 cm radius", (4, 8, 16, 32, 64), lambda n: {"array": f"ring:{n}:0.05"}),
-        ("Bins", (16, 32, 64, 128, 224), lambda n: {"band": (7500 - 31.25 * n + 1, 7500)}),
-        ("Window", (8, 16, 32, 64, 128), lambda n: {"window": n}),
-        ("Grid, by radius in cm", (2.5, 5, 10, 20), lambda r: {"array": f"ring:8:{r / 100}"}),
+        ("Sensors, on a 5 cm radius", (4, 16, 64, 256), lambda n: {"array": f"ring:{n}:0.05"}),
+        ("Sources", (1, 2, 3, 4), evenly),
+        ("Bins", (32, 64, 128, 224), lambda n: {"band": (7500 - 31.25 * n + 1, 7500)}),
+        ("Window", (8, 32, 128), lambda n: {"window": n}),
+        ("Radius, cm", (2.5, 10, 40), lambda r: {"array": f"ring:8:{r / 100}"}),
     ):
-        row(what, ", ".join(map(str, values)), ", ".join(cost(**settings(v)) for v in values))
+        cells = []
+        for figures in zip(*(cost(**settings(value)) for value in values), strict=True):
+            exponent = np.polyfit(np.log(values), np.log(figures), 1)[0]
+            cells += ", ".join(f"{float(f'{x:.2g}'):g}" for x in figures), f"{exponent:z.1f}"
+        row(what, ", ".join(map(str, values)), *cells)
 
 
 def memory(folder, odas):

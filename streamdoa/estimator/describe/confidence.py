@@ -7,7 +7,7 @@ from streamdoa.estimator.tracking.tracker import Target
 
 FADING = 0.97  # of its best strength, each update: it halves in 1.5 s of audio
 LEAST_STRENGTH = 0.3
-BEAMS = 0.05, 0.5  # radians: the narrowest and widest that the weights were fitted to
+BEAMS = 0.15, 0.5  # radians: a narrower beam is no more suspect, and a wider one no less
 SPARE = 1.5  # sensors beyond the array's dimensions, under which a mirror image may fit as well
 
 
@@ -22,7 +22,7 @@ class Cues(NamedTuple):
     shortage: float  # of sensors that can be trusted
 
 
-WEIGHTS = Cues(8.68, 0.48, -1.6, -3.0, -4.78, -2.49)  # as `tools/fit_confidence.py` prints them
+WEIGHTS = Cues(9.32, 0.81, -1.36, -5.77, -6.24, -2.73)  # as `tools/fit_confidence.py` prints them
 
 
 class Credence:
