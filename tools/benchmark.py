@@ -30,16 +30,10 @@ from streamdoa.settings.scene import SceneSettings
 # One source circles and one comes and goes, so that searching and tracking never rest.
 SOUNDS = ["20 elevation=10 turn=12 band=0:7500", "200 elevation=25 band=0:7500 on=1:4 every=5"]
 RING = "ring:8:0.05"
-ARRAYS = (
-    ("ring:4:0.032", 16000),
-    (RING, 16000),
-    (RING, 48000),
-    ("minidsp-uma-16", 16000),
-    ("ring:64:0.2", 16000),
-)
+ARRAYS = (("ring:4:0.032", 16000), (RING, 16000), (RING, 48000))
 SHORT = 2  # seconds
 # The long file's seconds, by sensors: enough that start-up's own scatter hardly counts.
-LONG = {4: 202, 8: 202, 16: 82, 64: 22}
+LONG = {4: 122, 8: 62}
 REPEATS = 3  # their median is kept: on a shared host the least is a matter of luck
 
 
@@ -103,16 +97,15 @@ def peers(folder, odas):
         sensors = len(load_array(array).positions)
         samples = np.resize(scene(array, rate, 10), (LONG[sensors] * rate, sensors))
         lengths[array] = LONG[sensors] - SHORT
-        compared = sensors <= 16  # beyond that, the peers take minutes and gigabytes
         for seconds in (SHORT, LONG[sensors]):
             path = folder / f"{index}-{seconds}.wav"
             soundfile.write(path, cut := (samples[: seconds * rate] * 32767).astype("<i2"), rate)
             commands.setdefault((array, rate, "ours"), []).append(locate_command(path, array))
-            if odas and compared:
+            if odas:
                 cut.tofile(raw := path.with_suffix(".raw"))
                 theirs = odas_command(odas, load_array(array), raw, rate)
                 commands.setdefault((array, rate, "ODAS"), []).append(theirs)
-        for name in PYROOMACOUSTICS if compared else ():
+        for name in PYROOMACOUSTICS:
             slow[array, rate, name] = pyroomacoustics_cost(name, samples, rate, array)
     costs = {key: extra / lengths[key[0]] for key, extra in extra_seconds(commands).items()} | slow
     table("Array", "Rate", "streamdoa", "ODAS", *PYROOMACOUSTICS)
