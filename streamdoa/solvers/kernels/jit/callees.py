@@ -38,11 +38,14 @@ class _Source(JITCodeLibrary):  # type: ignore[misc]
     def codegen(self) -> Any:
         return _NeverRun(self._codegen)
 
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions if self.called else ():
+            if not function.is_declaration and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
-        for function in module.functions if self.called else ():
-            if not function.is_declaration:
-                function.add_function_attribute("noinline")
 
     def _optimize_final_module(self) -> None:
         pass
