@@ -25,7 +25,7 @@ MODULES = (
     "solvers.wide.constants",
     *(
         f"estimator.wideband.{name}"
-        for name in ("rules", "judge", "candidate", "finder", "whitener")
+        for name in ("rules", "judge", "candidate", "finder", "fit", "whitener")
     ),
     "estimator.wideband.search.grid",
     "estimator.tracking.tracker",

@@ -42,11 +42,8 @@ class Describer:
         return tuple(map(self._source, targets))
 
     def _source(self, target: Target) -> Source:
-        frame, last, (timbre, credence) = (
-            self._response.directions,
-            target.last,
-            self._known[target.id],
-        )
+        frame, last = self._response.directions, target.last
+        timbre, credence = self._known[target.id]
         direction, variance = target.motion.direction(), target.motion.variance + last.bias
         point = np.array(direction + last.beyond)
         azimuth, elevation = frame.angles(direction)

@@ -29,7 +29,7 @@ class Traits(NamedTuple):
     novelty: float = 0.0  # `Detection.novelty`
 
 
-# Speech lies between these, in 19 of 20 updates or more, for every voice and room that was tried.
+# Speech lies between these. docs/accuracy.md says how often, and what else does.
 LEAST_SPEECH = Traits(-1.0, -1.2, 1.2, 0.39, 0.0)
 MOST_SPEECH = Traits(1.65, 2.3, math.inf, math.inf, math.inf)
 # A steady sound is hardly ever new, or where a method cannot tell that, hardly changes its level.

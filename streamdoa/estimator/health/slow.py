@@ -25,8 +25,8 @@ WARNING = (
 
 class SlowWaves:
     def __init__(self, response: Response, hop_seconds: float) -> None:
-        bins = low_bins(response) if hop_seconds > SLOW_HOP else None
-        self._bins = bins if isinstance(response, PlaneWave) and response.sensors > 3 else None
+        able = hop_seconds > SLOW_HOP and isinstance(response, PlaneWave) and response.sensors > 3
+        self._bins = low_bins(response) if able else None
         self._response, self._gathered = response, list[Vectors]()
 
     def observe(self, bins: Vectors) -> str | None:

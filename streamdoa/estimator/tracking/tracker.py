@@ -23,7 +23,7 @@ CREDIT_RATE = 0.5  # it earns rate · strength² for each unit heard
 ESTABLISHED = 2.5  # units of credit
 YOUNG_STRENGTH = 0.7  # what keeps a source that is not yet established
 
-BRAKING = 2.0
+BRAKING = 2.0  # the rate, in each unit, at which a silent source's velocity dies away
 GATE_TRAVEL = 0.06  # how far a source gets before its movement is noticed
 GATE_WIDTHS = 0.5  # how far a room bends a detection, in beam widths
 GATE_ERRORS = 3.0  # standard errors

@@ -8,6 +8,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.responses import Response
@@ -26,6 +27,7 @@ from streamdoa.solvers.kernels.wide.records import (
     Totals,
 )
 
+KNOWN = 0.6  # beam widths round a source, in which no other is tried
 NEW_SNR = 0.3  # at a sensor: where a new source's ρ starts
 
 
@@ -76,6 +78,11 @@ class Fit:
         self._ages += frames
         self._step = (self._step + 1) % len(self._ages)
         self._ages[self._step] = (frames - 1) / 2
+
+    def knows(self, points: Floats) -> NDArray[np.bool_]:
+        """(M,): whether each of `points` (M, D) lies too near a source to be tried as another."""
+        gaps = points[:, None] / self.beam_width - self.sources.points[: self.count]
+        return np.asarray((np.vecdot(gaps, gaps) < KNOWN**2).any(axis=1))
 
     def add(self, point: Floats) -> None:
         k, self.count = self.count, self.count + 1

@@ -13,7 +13,7 @@ import numpy as np
 from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.responses import PlaneWave
 from streamdoa.estimator.wideband.fit import Fit
-from streamdoa.estimator.wideband.search.grid import KNOWN, WIDEST_STEP
+from streamdoa.estimator.wideband.search.grid import WIDEST_STEP
 from streamdoa.estimator.wideband.whitener import Whitener
 from streamdoa.solvers.kernels.wide.records import F32, IM, RE
 from streamdoa.solvers.wide.constants import STEADY_WEIGHT
@@ -68,9 +68,7 @@ class CorrelationSearch:
         if correlations.max(axis=1).sum() <= SIGNIFICANT * noise:
             return []
         points, powers = self._climb(correlations)
-        fit = self._fit
-        gaps = points[:, None] / fit.beam_width - fit.sources.points[: fit.count]
-        powers[(np.vecdot(gaps, gaps) < KNOWN**2).any(axis=1)] = 0
+        powers[self._fit.knows(points)] = 0
         if powers[best := powers.argmax()] <= SIGNIFICANT * noise:
             return []
         self._cross *= self._decay  # or what came before it was known would propose it again

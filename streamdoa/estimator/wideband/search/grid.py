@@ -20,7 +20,6 @@ COARSEST = 1.5  # beam widths: a bin in which the grid's step is more than this 
 WIDEST_STEP = 0.17  # radians, more or less: finer than this costs little and displays better
 VOTERS = (40, 32)  # in each view, at most
 SPENT = 1.4  # beam widths round a proposal, whose votes were cast before it was known
-KNOWN = 0.6  # beam widths round a source, in which no other is tried
 # Where sensors are wavelengths apart, a few cells cannot tell a direction from its aliases. So up
 # to so many are tried together, if they have this share of the best one's votes.
 RIVALS, CLOSE = 4, 0.3
@@ -85,8 +84,7 @@ class GridSearch:
                 break
             gaps = points - points[best]
             self._ballots.votes[..., np.flatnonzero(np.vecdot(gaps, gaps) < SPENT**2)] = 0
-            gaps = fit.sources.points[: fit.count] - points[best]
-            if not (np.vecdot(gaps, gaps) < KNOWN**2).any():
+            if not fit.knows(self.grid.points[best, None])[0]:
                 found.append(self.grid.points[best])
                 least = max(least, CLOSE * votes)
         return found
