@@ -13,7 +13,7 @@ from urllib.request import urlopen
 
 import pytest
 
-from streamdoa.solvers.kernels.jit.cache import BESIDE_PACKAGE
+from streamdoa.jit.cache import BESIDE_PACKAGE
 from tests.sinks.script import page_address, started
 from tests.support import ROOT, wait_until
 

@@ -40,7 +40,8 @@ PASSES = {
     "common_mode": False,
 }
 # These are facts of mathematics or of the machine, and no choices.
-FACTS = {"GEOMETRIC_MEAN", "SILENCE", "TAPER_OVERLAP", "ROUNDING", "SIMD_LANES", "RE", "IM"}
+FACTS = {"GEOMETRIC_MEAN", "SILENCE", "TAPER_OVERLAP", "ROUNDING", "WIDTH", "TINY", "ALONE"}
+FACTS |= {"ONSETS", "STEADY", "WHOLE", "NOW", "WHITE", "DIFFUSE"}
 # These move no direction: they set `sigma`, or matter only on other arrays or to moving sources.
 FACTS |= {"ROOM_BIAS", "REVERBERANT", "BLOCK", "USUAL_SOURCES", "MOST_STEPS", "LONGEST_CROSSING"}
 

@@ -19,15 +19,23 @@ from labelled import Clip, Tally, listed
 from scipy.optimize import minimize
 from scipy.special import log_expit
 
-from streamdoa.estimator.describe import describer
-from streamdoa.estimator.describe.confidence import Cues
+from streamdoa.estimator.describe.confidence import Cues, cues_of
+from streamdoa.estimator.describe.describer import Portrait
+
+DRAW = Portrait.draw
 
 
 def examples(job):
     """Each point's cues, and whether it is on target."""
     clip, cues = Clip.read(*job), []
     clip.span = 0, math.inf
-    describer.confidence = lambda each: cues.append(each) or 1.0
+
+    def noting(portrait, last, *rest):
+        _, elevation, sigma, *_ = drawn = DRAW(portrait, last, *rest)
+        cues.append(cues_of(last, portrait.strength, elevation, sigma))
+        return drawn
+
+    Portrait.draw = noting
     points = Tally.of(clip).points
     return [(*each, point.error is not None) for each, point in zip(cues, points, strict=True)]
 

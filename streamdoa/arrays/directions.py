@@ -10,8 +10,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
+from streamdoa.arrays.compass import Compass
+from streamdoa.arrays.points import padded
 from streamdoa.messages import Point
 
 Floats = NDArray[np.float64]
@@ -19,7 +21,6 @@ Floats = NDArray[np.float64]
 # An axis counts if the sensors spread along it by this share of their widest spread. Less is
 # rounding in a drawing, and too little to tell one side of the array from the other.
 THIN = 0.01
-UNKNOWN_ELEVATION = 45.0  # degrees of standard error, where nothing tells the elevation
 SHAPES = {1: "line", 2: "flat", 3: "3d"}
 
 
@@ -42,50 +43,39 @@ class Directions:
         self.dimensions = 3 if all_round else dimensions_of(positions)
         self.shape = SHAPES[self.dimensions]
         self.speed, self.rotation = speed, rotation
-        self.level = False  # whether a response was measured at a single elevation
         principal = np.eye(3) if all_round else np.linalg.svd(centred).Vh
         self._axes, self._front = _orient(principal, self.dimensions)
-        # For x, y and z: their parts of the array's axes, and then of its front.
-        self._frame = np.vstack([self._axes, self._front, np.zeros(3)])[:3].T.ravel().tolist()
         # A line that is not level has no azimuth, and reports the angle from its upper end.
         self.upright = self.dimensions == 1 and abs(self._axes[0, 2]) > THIN
         #: (sensors, dimensions), seconds: a wave from u reaches the sensors `leads @ u` early.
         self.leads: Floats = centred @ self._axes.T / speed
         precision = np.ones(3) if all_round else self.leads.var(axis=0)
-        self._error_shape = np.sqrt(1 / precision / np.mean(1 / precision)).tolist()
+        # For x, y and z: their parts of the array's axes, and then of its front.
+        x, y, z = map(tuple, np.vstack([self._axes, self._front, np.zeros(3)])[:3].T.tolist())
+        self.compass = Compass(
+            dimensions=self.dimensions,
+            upright=self.upright,
+            rotation=rotation,
+            x=x,
+            y=y,
+            z=z,
+            error_shape=padded(np.sqrt(1 / precision / np.mean(1 / precision))),
+        )
         #: The azimuths that can be reported: where they start, and how many degrees they cover.
-        self.span = (self._angles([1.0])[0], 180.0) if self.dimensions == 1 else (0.0, 360.0)
+        self.span = (self.angles([1.0])[0], 180.0) if self.dimensions == 1 else (0.0, 360.0)
 
     def angles(self, u: Floats | Sequence[float]) -> tuple[float, float | None]:
         """Azimuth and elevation in degrees. A line has no elevation."""
-        azimuth, elevation = self._angles(list(u)[: self.dimensions])
+        azimuth, elevation = self.compass.angles(padded(u[: self.dimensions]))
         return azimuth, None if self.dimensions == 1 else elevation
 
     def errors(self, u: Floats | Sequence[float], variance: float) -> tuple[float, float]:
-        """Standard errors of azimuth and elevation, given the mean variance of the axes of `u`.
-
-        Near the horizon of a flat array and the ends of a line, angles are far from linear in
-        `u`. So this looks two standard errors each way, and halves the larger change.
-        """
-        u = u[: self.dimensions]
-        length = max(math.hypot(*u), 1.0)
-        centre = [part / length for part in u]
-        azimuth, elevation = self._angles(centre)
-        around = up = 0.0
-        for axis, shape in enumerate(self._error_shape):
-            ahead, behind = centre.copy(), centre.copy()
-            ahead[axis] += 2 * math.sqrt(variance) * shape
-            behind[axis] -= 2 * math.sqrt(variance) * shape
-            (a1, e1), (a2, e2) = self._angles(ahead), self._angles(behind)
-            around += max(
-                math.remainder(a1 - azimuth, 360) ** 2, math.remainder(a2 - azimuth, 360) ** 2
-            )
-            up += max((e1 - elevation) ** 2, (e2 - elevation) ** 2)
-        return math.sqrt(around) / 2, UNKNOWN_ELEVATION if self.level else math.sqrt(up) / 2
+        """Standard errors of azimuth and elevation, given the mean variance of the axes of `u`."""
+        return self.compass.errors(padded(u[: self.dimensions]), variance)
 
     def unit_vector(self, u: Floats) -> Floats:
         """The direction in the frame of the positions, on the front side of the array."""
-        azimuth, elevation = self._angles(u.tolist()[: self.dimensions])
+        azimuth, elevation = self.compass.angles(padded(u[: self.dimensions]))
         return towards(azimuth - self.rotation, elevation)
 
     def unit_vectors(self, points: Floats) -> Floats:
@@ -97,27 +87,11 @@ class Directions:
         """The coordinates (K, dimensions) of unit vectors in the frame of the positions."""
         return units @ self._axes.T
 
-    def _angles(self, u: list[float]) -> tuple[float, float]:
-        """In plain floats: this runs several times for every track of every report."""
-        if self.upright:
-            return math.degrees(math.acos(min(max(u[0], -1.0), 1.0))), 0.0
-        front = math.sqrt(max(1 - math.hypot(*u) ** 2, 0.0))
-        p, q, r = [*u, front, 0.0][:3]
-        px, qx, rx, py, qy, ry, pz, qz, rz = self._frame
-        x, y, z = p * px + q * qx + r * rx, p * py + q * qy + r * ry, p * pz + q * qz + r * rz
-        azimuth = (math.degrees(math.atan2(y, x)) + self.rotation) % 360
-        return azimuth, math.degrees(math.atan2(z, math.hypot(x, y)))
-
     def coordinates(self, azimuth: float, elevation: float = 0.0) -> Floats:
         """The inverse of `angles`."""
         if self.upright:
             return np.array([math.cos(math.radians(azimuth))])
         return self._axes @ towards(azimuth - self.rotation, elevation)
-
-    def steering(self, points: Floats, frequencies: ArrayLike) -> NDArray[np.complex64]:
-        """The dictionary for `points` (M, dimensions): (F, N, M), every entry of modulus 1."""
-        cycles = np.multiply.outer(np.asarray(frequencies, dtype=float), self.leads @ points.T)
-        return np.asarray(np.exp(2j * np.pi * cycles), dtype=np.complex64)
 
     def beam_width(self, frequency: float) -> Floats:
         """Along each axis, the offset at which a parabola fitted to the beam's top reaches zero."""

@@ -20,8 +20,8 @@ def compile(settings: CompileSettings) -> None:
 
     stop_on_signals(0, code=1)
 
+    from streamdoa.jit.cache import writable_folder
     from streamdoa.nodes.precompile import precompile
-    from streamdoa.solvers.kernels.jit.cache import writable_folder
 
     if (folder := writable_folder()) is None:
         raise RunError("there is nowhere to keep the kernels")

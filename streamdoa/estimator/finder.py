@@ -3,22 +3,24 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.grid import Grid
+from streamdoa.jit.structs import Struct
+from streamdoa.messages import Point
 
 Direction = tuple[float, ...]  # in the coordinates of `Directions`
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Detection:
+class Detection(Struct):
     """A peak in one window."""
 
-    direction: Direction  # refined below the grid step
+    direction: Point  # refined below the grid step
+    dimensions: int  # of that; the rest of it is zero
     variance: float  # of `direction` from this window alone, averaged over its axes
     age: float  # frames from the newest one back to the middle of the evidence
     power: float  # mean square at a sensor, summed over the bins
@@ -27,15 +29,25 @@ class Detection:
     strength: float
     width: float  # of the beam at the source's frequencies, like `Directions.beam_width`
     sounding: bool = True  # False if the evidence all lies in older frames
-    key: int = 0  # the same for as long as the finder takes it for the same source
-    bias: float = 0.0  # the variance of an error that no averaging removes, as from a room's walls
-    room: float = 0.0  # from 0 in a free field to 1 among echoes
+    key: int  # the same for as long as the finder takes it for the same source; or 0
+    bias: float  # the variance of an error that no averaging removes, as from a room's walls
+    room: float  # from 0 in a free field to 1 among echoes
     sensors: float = math.inf  # how many it rests on, counting noisy ones for less
-    beyond: tuple[float, ...] = ()  # a response's further coordinates, such as curvature
-    beyond_variance: float = 0.0  # of the last of those
-    spectrum: Floats | None = None  # (F,): its own power in each bin, in the newest frames
-    # The share of its evidence that lies in sound that is new against the background, if known.
-    novelty: float | None = None
+    beyond: float  # a response's further coordinate, such as curvature
+    beyond_variance: float
+    # The share of its evidence that lies in sound that is new against the background; or NaN.
+    novelty: float = math.nan
+    spectrum: Floats | None = None  # (F,): its own power in each bin, until the next update
+
+
+class Noise(NamedTuple):
+    """The level round each of an update's cells, in the `band_edges` of its bins.
+
+    It is enormous for a dead sensor, and the sources are not taken out of it.
+    """
+
+    levels: NDArray[np.float32]  # (at least T, B, N)
+    unit: float  # of those, as |bins|²
 
 
 @dataclass(slots=True)
@@ -69,8 +81,8 @@ class Finder(Protocol):
     def warning(self) -> str | None:
         """What it has had to leave out, if anything."""
 
-    def levels(self) -> NDArray[np.float32]:
-        """(T, N, F): the level round each of the newest cells, as `Update.noise` gives it."""
+    def levels(self) -> Noise:
+        """Of the newest cells, until the next update."""
 
     def update(
         self, bins: NDArray[np.complex64], forecast: Forecast, *, hurry: bool

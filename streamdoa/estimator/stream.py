@@ -58,13 +58,14 @@ class StreamEstimator:
         self._describer = Describer(self._response)
         self._health = SensorHealth(layout, self._response)
         self._stages = Stages(stream, layout, self._response, settings)
+        self._stages.choose(types)
         self._pending: NDArray[np.complex64] | None = None  # too few frames for an update
         self._next: int | None = None  # the `sample` that should come next
         self._updated: int | None = None  # the `sample` that followed the last update
         self._origin: float | None = None  # Unix time of sample 0
         self._samples: list[tuple[NDArray[np.float32], int]] = []
         self._time = 0.0
-        self._status_due = STATUS_SECONDS
+        self._status_due = 0 if "audio" in types else STATUS_SECONDS
         self._seq = 0
         self._counts: Counter[str] = Counter()
         self._warnings: list[str] = []
@@ -214,7 +215,7 @@ class StreamEstimator:
         if not self._settings.ignore:
             return detections
         angles = self._directions.angles
-        return [d for d in detections if not self._settings.ignores(angles(d.direction)[0])]
+        return [d for d in detections if not self._settings.ignores(angles(d.direction[:])[0])]
 
     def _utc(self) -> float | None:
         return None if self._origin is None else round(self._origin + self._time, 6)

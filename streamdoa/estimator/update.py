@@ -2,24 +2,30 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats
+from streamdoa.estimator.finder import Noise
 from streamdoa.messages import Report, Track
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(eq=False)
 class Source:
     """A track, with its place in the coordinates of the array's response."""
 
     track: Track
-    point: Floats  # (D,)
+    place: Sequence[float]  # (D,)
+
+    @cached_property
+    def point(self) -> Floats:
+        return np.array(self.place)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Update:
     sample: int  # the first sample of the first frame; a jump marks a gap or frames that were shed
     origin: float | None  # Unix time of sample 0
@@ -28,9 +34,7 @@ class Update:
     # The `Frames.samples` that came since the last update, each with the sample that follows it.
     samples: tuple[tuple[NDArray[np.float32], int], ...]
     sources: tuple[Source, ...]  # every track, whatever its confidence and kind
-    # Gives (T, N, F): the level round each cell at each sensor, in the units of |bins|². It is
-    # enormous for a dead sensor, and the sources are not taken out of it.
-    noise: Callable[[], NDArray[np.float32]]
+    noise: Callable[[], Noise]
 
 
 class Stage(Protocol):

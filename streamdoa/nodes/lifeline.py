@@ -80,5 +80,5 @@ def warnings_are_shown() -> bool:
 
 
 def _compiling() -> bool:
-    cache = sys.modules.get("streamdoa.solvers.kernels.jit.cache")
+    cache = sys.modules.get("streamdoa.jit.cache")
     return bool(cache and cache.is_compiling())

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from streamdoa.jit.lanes import WIDTH, aligned, pack
 from streamdoa.solvers import algebra
 from streamdoa.solvers.algebra import Complexes, Floats, Indices, Moments, Reals
 from streamdoa.solvers.kernels import covariance as kernels
 from streamdoa.solvers.kernels import statistics
-from streamdoa.solvers.kernels.simd import WIDTH, aligned, pack
 
 
 class FastDictionary:

@@ -4,6 +4,7 @@ import pytest
 from streamdoa.arrays.directions import Directions, towards
 from streamdoa.arrays.geometry import as_points
 from streamdoa.arrays.grid import make_grid
+from streamdoa.arrays.responses import PlaneWave
 
 SQUARE = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0]]
 
@@ -30,7 +31,7 @@ def test_angles_follow_the_conventions(positions, source, reported):
 
 def test_a_nearer_sensor_hears_a_wave_earlier():
     directions = Directions(as_points([0, 343 / 4]), 343.0)
-    a = directions.steering(directions.coordinates(0)[None], [1.0])[0, :, 0]
+    a = PlaneWave(directions, [1.0]).steering(directions.coordinates(0)[None])[0, :, 0]
     assert a[1] / a[0] == pytest.approx(1j, abs=1e-6)
 
 

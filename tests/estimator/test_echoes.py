@@ -4,7 +4,7 @@ import numpy as np
 import pyroomacoustics as pra
 
 from streamdoa.arrays.load import load_array
-from streamdoa.estimator.wideband import rules
+from streamdoa.estimator.wideband.judge import Judge
 from tests.scenes import RATE, follow
 from tests.support import apart
 
@@ -40,8 +40,15 @@ def test_doubting_them_spares_a_line_most_of_its_false_tracks(monkeypatch):
     def false():
         return sum(apart(t.azimuth, 106) > 3 for r in follow(samples, LINE) for t in r.tracks)
 
+    def trusting(*arguments):
+        """The rule does not apply to an upright line."""
+        judge = Judge(*arguments)
+        judge.compass = judge.compass.copy()
+        judge.compass.upright = True
+        return judge
+
     doubting = false()
-    monkeypatch.setattr(rules, "mirrored", lambda *_: 0.0)
+    monkeypatch.setattr("streamdoa.estimator.wideband.finder.Judge", trusting)
     assert doubting < false() / 2
 
 

@@ -90,7 +90,7 @@ def test_variance_power_and_age_are_honest(noise):
     run = Run(sound=TWO[:1], noise=noise, snr=5, seconds=15)
     found = [sure[0] for sure in run.sure[SETTLED:]]
     truth = run.directions.coordinates(40, 20)
-    within = [np.abs(truth - d.direction) < 2 * np.sqrt(d.variance) for d in found]
+    within = [np.abs(truth - d.direction[:2]) < 2 * np.sqrt(d.variance) for d in found]
     assert 0.9 <= np.mean(within) <= 0.995
     assert 10 * np.log10(np.mean([d.power for d in found])) == pytest.approx(-30, abs=0.5)
     assert np.mean([d.age for d in found]) == pytest.approx(15.5, abs=1)
@@ -194,7 +194,7 @@ def test_64_sensors_stay_within_the_limit_or_are_refused_first():
         assert tracemalloc.get_traced_memory()[1] < MAX_STREAM_BYTES
     finally:
         tracemalloc.stop()
-    assert found[0].direction == pytest.approx(finder.grid.points[9], abs=1e-3)
+    assert found[0].direction[:2] == pytest.approx(finder.grid.points[9], abs=1e-3)
 
 
 def test_auto_tracks_snapshots_with_sbl_robust():

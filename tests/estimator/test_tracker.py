@@ -1,7 +1,6 @@
 """The tracker alone, on detections made to order."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -23,13 +22,14 @@ def tracker():
     return Tracker(layout, EstimatorSettings())
 
 
-def heard(azimuth):
-    direction = math.cos(math.radians(azimuth)), math.sin(math.radians(azimuth))
-    return Detection(direction, variance=0.005**2, age=15.0, power=1.0, strength=5.0, width=0.5)
+def heard(azimuth, key=0):
+    direction = math.cos(math.radians(azimuth)), math.sin(math.radians(azimuth)), 0.0
+    usual = {"variance": 0.005**2, "age": 15.0, "power": 1.0, "strength": 5.0, "width": 0.5}
+    return Detection(direction=direction, dimensions=2, key=key, **usual)
 
 
 def azimuth_of(target):
-    return math.degrees(math.atan2(*target.motion.direction()[::-1]))
+    return math.degrees(math.atan2(*target.motion.position[1::-1]))
 
 
 def test_a_track_that_is_dragged_towards_another_does_not_fly_past_it(tracker):
@@ -43,12 +43,12 @@ def test_a_track_that_is_dragged_towards_another_does_not_fly_past_it(tracker):
 
 def test_the_forecast_shifts_a_moving_source_alone(tracker):
     for update in range(40):
-        moving, _ = detections = replace(heard(15 * SECONDS * update), key=7), heard(200)
+        moving, _ = detections = heard(15 * SECONDS * update, key=7), heard(200)
         tracker.update(list(detections), FRAMES)
     forecast = tracker.forecast(FRAMES)
     assert list(forecast.moving) == [moving.key]
     expected = heard(
         15 * SECONDS * (40 + 13.5 / FRAMES)
     ).direction  # in the middle of the new frames
-    assert forecast.moving[moving.key] == pytest.approx(expected, abs=0.003)
+    assert forecast.moving[moving.key] == pytest.approx(expected[:2], abs=0.003)
     assert not forecast.crossing

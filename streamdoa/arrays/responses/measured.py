@@ -152,7 +152,7 @@ def measured_response(layout: Layout, packed: bytes) -> Measured:
     if len(layout.positions) == 2 and level.sum() >= 2 * np.pi / LEVEL_GAP:
         table = table.only(level)
     directions, mesh = Directions(*geometry, all_round=True), SphereMesh(table.units)
-    directions.level = not mesh.patches and bool(np.ptp(table.units[:, 2]) < IN_FRONT)
+    directions.compass.level = not mesh.patches and bool(np.ptp(table.units[:, 2]) < IN_FRONT)
     return Measured(directions, layout.frequencies, table, mesh)
 
 

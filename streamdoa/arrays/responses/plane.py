@@ -13,16 +13,16 @@ class PlaneWave(Response):
     def __init__(self, directions: Directions, frequencies: ArrayLike) -> None:
         self.directions, self.frequencies = directions, np.asarray(frequencies, dtype=float)
         self.sensors = len(directions.leads)
-        # (D, N, F): the phase that each coordinate adds, in radians.
-        self._phases = (2 * np.pi * directions.leads.T[..., None] * self.frequencies).astype("f4")
-        self._turns: Vectors = (1j * self._phases).astype(np.complex64)
+        #: (D, N, F): the phase that each coordinate adds, in radians.
+        self.phases = (2 * np.pi * directions.leads.T[..., None] * self.frequencies).astype("f4")
+        self._turns: Vectors = (1j * self.phases).astype(np.complex64)
 
     def at(self, frequencies: ArrayLike) -> Self:
         return type(self)(self.directions, frequencies)
 
     def steering(self, points: Floats) -> Vectors:
-        phase = points.astype(np.float32) @ self._phases.reshape(self.axes, -1)
-        return phasors(phase.reshape(len(points), *self._phases.shape[1:]))
+        phase = points.astype(np.float32) @ self.phases.reshape(self.axes, -1)
+        return phasors(phase.reshape(len(points), *self.phases.shape[1:]))
 
     def steer(self, points: Floats) -> Steering:
         vectors = self.steering(points)

@@ -10,7 +10,7 @@ from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.responses import Response
 from streamdoa.estimator.audio.kernels import C64, F32
 from streamdoa.estimator.audio.kernels.cells import Cell, Tuning, separate
-from streamdoa.solvers.kernels.simd import WIDTH, aligned, pack
+from streamdoa.jit.lanes import WIDTH, aligned, pack
 
 TUNING = Tuning()
 # Microphones differ by a few decibels, which a small array would take for sound from elsewhere.

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamdoa.estimator.audio.kernels import C64, F32
 from streamdoa.estimator.audio.kernels.prediction import accumulate, predict, solve
-from streamdoa.solvers.kernels.simd import WIDTH, aligned
+from streamdoa.jit.lanes import WIDTH, aligned
 
 BINS = 256  # the lowest, up to 4 kHz: above that, air and walls soon absorb the tail
 REGRESSORS = 32  # sensors times frames; the cost goes with its square

@@ -140,8 +140,9 @@ class Separator:
 
     def _live(self) -> NDArray[np.bool_]:
         assert self._update
-        newest = self._update.bins[-1]
-        power, noise = np.vecdot(newest, newest).real, self._update.noise()[-1].sum(axis=-1)
+        bins, (levels, unit) = self._update.bins, self._update.noise()
+        power = np.vecdot(bins[-1], bins[-1]).real / bins.shape[2]
+        noise = levels[len(bins) - 1].mean(axis=0, dtype=float) * unit
         live: NDArray[np.bool_] = (noise < DEAD * power)[self._sensors]
         return live if live.any() else ~live
 

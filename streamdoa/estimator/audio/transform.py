@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamdoa.estimator.audio.kernels import C64, F32
-from streamdoa.solvers.kernels.simd import WIDTH
+from streamdoa.jit.lanes import WIDTH
 
 
 class Transform:

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from streamdoa.estimator.tracking.tracker import Target
+from streamdoa.estimator.finder import Detection
 
 FADING = 0.97  # of its best strength, each update: it halves in 1.5 s of audio
 LEAST_STRENGTH = 0.3
@@ -25,25 +25,18 @@ class Cues(NamedTuple):
 WEIGHTS = Cues(9.32, 0.81, -1.36, -5.77, -6.24, -2.73)  # as `tools/fit_confidence.py` prints them
 
 
-class Credence:
-    """What has spoken for one track."""
-
-    def __init__(self) -> None:
-        self._strength = LEAST_STRENGTH
-
-    def cues(self, target: Target, elevation: float, error: float) -> Cues:
-        last = target.last
-        self._strength = max(FADING * self._strength, last.strength * target.fresh, LEAST_STRENGTH)
-        return Cues(
-            prior=1.0,
-            strength=math.log(self._strength),
-            error=math.log1p(error),
-            narrowness=math.log(BEAMS[1] / min(max(last.width, BEAMS[0]), BEAMS[1])),
-            steepness=abs(math.sin(math.radians(elevation))) * last.room,
-            shortage=max(len(last.direction) + SPARE - last.sensors, 0),
-        )
+def cues_of(last: Detection, strength: float, elevation: float, sigma: float) -> Cues:
+    """For a track with this `last` detection, whose best `strength` of late is given."""
+    # Near a pole an azimuth means little, and its error says nothing of the direction's.
+    error = sigma * math.cos(math.radians(elevation))
+    narrowness = math.log(BEAMS[1] / min(max(last.width, BEAMS[0]), BEAMS[1]))
+    steepness = abs(math.sin(math.radians(elevation))) * last.room
+    shortage = max(last.dimensions + SPARE - last.sensors, 0.0)
+    return Cues(1.0, math.log(strength), math.log1p(error), narrowness, steepness, shortage)
 
 
 def confidence(cues: Cues) -> float:
-    odds = sum(weight * cue for weight, cue in zip(WEIGHTS, cues, strict=True))
+    odds = 0.0
+    for n in range(len(cues)):
+        odds += WEIGHTS[n] * cues[n]
     return (1 + math.tanh(odds / 2)) / 2

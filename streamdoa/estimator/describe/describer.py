@@ -3,15 +3,20 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 
+from streamdoa.arrays.compass import Compass
 from streamdoa.arrays.responses import Response
-from streamdoa.estimator.describe.confidence import Credence, confidence
-from streamdoa.estimator.describe.kind import Bands, Timbre, decibels
-from streamdoa.estimator.finder import Finder
+from streamdoa.estimator.describe.confidence import FADING, LEAST_STRENGTH, confidence, cues_of
+from streamdoa.estimator.describe.kind import KINDS, Octaves, Timbre, decibels
+from streamdoa.estimator.finder import Detection, Finder
+from streamdoa.estimator.tracking.motion import Motion
 from streamdoa.estimator.tracking.tracker import Target
 from streamdoa.estimator.update import Source
+from streamdoa.jit import compiled
+from streamdoa.jit.structs import Doubles, Struct
 from streamdoa.messages import Track
 
 DECIMALS = 4  # of a degree: finer than sigma is at any SNR
@@ -19,20 +24,48 @@ DECIMALS = 4  # of a degree: finer than sigma is at any SNR
 # many updates apart: 3 s of audio, which hold a pause in which a room's echoes die away.
 NOISE_LOOKS, NOISE_UPDATES = 8, 6
 MOST_SNR_DB = 120.0
+SILENT = np.zeros(0)  # a spectrum
+
+
+class Portrait(Struct):
+    """What is known of one track."""
+
+    motion: Motion
+    compass: Compass
+    timbre: Timbre
+    strength: float  # its best of late
+
+    @compiled
+    def draw(
+        self, last: Detection, fresh: bool, spectrum: Annotated[Doubles, "F"]
+    ) -> tuple[float, float, float, float, float, float]:
+        """Its azimuth and elevation, their standard errors, its confidence and its decibels."""
+        if len(spectrum):
+            self.timbre.hear(spectrum, last.novelty)
+        else:
+            self.timbre.pause()
+        direction, compass = self.motion.position, self.compass
+        azimuth, elevation = compass.angles(direction)
+        elevation *= compass.dimensions > 1
+        sigma, sigma_elevation = compass.errors(direction, self.motion.variance + last.bias)
+        self.strength = max(max(FADING * self.strength, last.strength * fresh), LEAST_STRENGTH)
+        sure = confidence(cues_of(last, self.strength, elevation, sigma))
+        return azimuth, elevation, sigma, sigma_elevation, sure, decibels(last.power)
 
 
 class Describer:
     def __init__(self, response: Response) -> None:
-        self._response, self._bands = response, Bands(response.frequencies)
-        self.signature_hz = self._bands.edges
-        self._known: dict[int, tuple[Timbre, Credence]] = {}  # by id
+        self._response, self._octaves = response, Octaves(response.frequencies)
+        self._frame, self.signature_hz = response.directions, self._octaves.edges
+        self._near = response.axes > self._frame.dimensions
+        self._known: dict[int, Portrait] = {}  # by id
         self._noises: deque[float] = deque(maxlen=NOISE_LOOKS)
         self._noise_db, self._since = 0.0, 0
 
     def describe(self, targets: Sequence[Target], finder: Finder) -> tuple[Source, ...]:
         """Call this once in each update."""
         known, self._since = self._known, self._since + 1
-        self._known = {t.id: known.get(t.id) or (Timbre(self._bands), Credence()) for t in targets}
+        self._known = {t.id: known.get(t.id) or self._portrait(t) for t in targets}
         if targets and (self._since >= NOISE_UPDATES or not known):
             if self._since > NOISE_LOOKS * NOISE_UPDATES:
                 self._noises.clear()
@@ -41,44 +74,39 @@ class Describer:
             self._noise_db, self._since = decibels(min(self._noises)), 0
         return tuple(map(self._source, targets))
 
+    def _portrait(self, target: Target) -> Portrait:
+        timbre = Timbre({"O": len(self.signature_hz) - 1}, octaves=self._octaves)
+        return Portrait(motion=target.motion, compass=self._frame.compass, timbre=timbre)
+
     def _source(self, target: Target) -> Source:
-        frame, last = self._response.directions, target.last
-        timbre, credence = self._known[target.id]
-        direction, variance = target.motion.direction(), target.motion.variance + last.bias
-        point = np.array(direction + last.beyond)
-        azimuth, elevation = frame.angles(direction)
-        sigma, sigma_elevation = frame.errors(direction, variance)
-        # Near a pole an azimuth means little, and its error says nothing of the direction's.
-        error = sigma * math.cos(math.radians(elevation or 0))
-        sure = confidence(credence.cues(target, elevation or 0, error))
+        frame, last, portrait = self._frame, target.last, self._known[target.id]
+        spectrum = last.spectrum if target.active and last.spectrum is not None else SILENT
+        drawn = portrait.draw(last, target.fresh, spectrum)
+        azimuth, elevation, sigma, sigma_elevation, sure, power_db = drawn
+        azimuth, has_elevation = round(azimuth, DECIMALS) % 360, frame.dimensions > 1
         if frame.upright:  # its "azimuth" is the angle from its upper end
-            elevation, sigma_elevation = 90 - round(azimuth, DECIMALS), sigma
-        signature: tuple[int, ...] = ()
-        if target.active and last.spectrum is not None:
-            timbre.hear(last.spectrum, last.novelty)
-            signature = self._bands.signature(last.spectrum)
-        else:
-            timbre.pause()
-        distance = None
-        if last.beyond:
-            distance = self._response.range(point, np.array([variance, last.beyond_variance]))
-        power_db = decibels(last.power)
+            elevation, sigma_elevation, has_elevation = 90 - azimuth, sigma, True
+        place, distance = target.motion.position[: frame.dimensions], None
+        if self._near:
+            place = (*place, last.beyond)
+            variances = np.array([target.motion.variance + last.bias, last.beyond_variance])
+            distance = self._response.range(np.array(place), variances)
         track = Track(
             id=target.id,
-            azimuth=round(azimuth, DECIMALS) % 360,
-            elevation=None if elevation is None else round(elevation, DECIMALS),
+            azimuth=azimuth,
+            elevation=round(elevation, DECIMALS) if has_elevation else None,
             sigma=_round_up(sigma),
-            sigma_elevation=None if elevation is None else _round_up(sigma_elevation),
+            sigma_elevation=_round_up(sigma_elevation) if has_elevation else None,
             power_db=round(power_db, 1),
-            active=bool(target.active),
+            active=target.active,
             confidence=round(sure, 3),
             snr_db=round(min(power_db - self._noise_db, MOST_SNR_DB), 1),
-            kind=timbre.kind,
+            kind=KINDS[portrait.timbre.kind],
             range=round(distance[0], DECIMALS) if distance else None,
             sigma_range=_round_up(distance[1]) if distance else None,
-            signature=signature,
+            signature=tuple(portrait.timbre.signature.tolist()) if len(spectrum) else (),
         )
-        return Source(track, point)
+        return Source(track, place)
 
 
 def _round_up(value: float) -> float:

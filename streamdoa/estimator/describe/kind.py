@@ -5,13 +5,15 @@ balance, and it is wider than a whistle's and narrower than a hiss's. Music may 
 """
 
 import math
-from itertools import pairwise
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from streamdoa.arrays.directions import Floats
+from streamdoa.jit.structs import Doubles, Integers, Struct
 
+KINDS = "other", "steady", "speech"
+OTHER, STEADY, SPEECH = range(3)
 LOWEST_HZ = 250.0  # wind and hum below this would hide a voice's changes
 MEMORY = 40  # updates in which it sounds: 2.5 s of audio
 FLOOR_DB = -300.0  # stands for digital silence
@@ -22,11 +24,11 @@ LARGEST_STEP = 10.0  # decibels: one start or stop must not outweigh the rest
 class Traits(NamedTuple):
     """A source's means. Changes, from one update to the next, are averaged as square roots."""
 
-    centroid: float = 0.0  # of the amplitude spectrum, in octaves from 1 kHz
-    bandwidth: float = 0.0  # that it fills, in octaves from 1 kHz
-    level_change: float = 0.0  # decibels
-    centroid_change: float = 0.0  # octaves
-    novelty: float = 0.0  # `Detection.novelty`
+    centroid: float  # of the amplitude spectrum, in octaves from 1 kHz
+    bandwidth: float  # that it fills, in octaves from 1 kHz
+    level_change: float  # decibels
+    centroid_change: float  # octaves
+    novelty: float  # `Detection.novelty`
 
 
 # Speech lies between these. docs/accuracy.md says how often, and what else does.
@@ -37,59 +39,81 @@ STEADY_NOVELTY, STEADY_CHANGE = 0.2, 1.15
 STEADY_DUTY, DUTY_UPDATES = 0.75, 16  # and it sounds in this share of the last updates
 
 
-class Bands:
-    """The octaves from 1 kHz that a stream's bins fall in."""
+class Octaves(Struct):
+    """The O octaves from 1 kHz that a stream's F bins fall in."""
+
+    pitch: Annotated[Doubles, "F"]  # of each bin, in octaves
+    firsts: Annotated[Integers, "O+1"]  # bins
+    voice: int  # the first bin that tells a voice
+    spacing: float  # of the bins, in kilohertz
 
     def __init__(self, frequencies: Floats) -> None:
-        octaves = np.log2(frequencies / 1000)
-        whole, self._firsts = np.unique(np.floor(octaves + 1e-9), return_index=True)
+        pitch = np.log2(frequencies / 1000)
+        whole, firsts = np.unique(np.floor(pitch + 1e-9), return_index=True)
         self.edges = tuple((1000 * 2 ** np.append(whole[0], whole + 1)).tolist())
-        self._voice = int(np.searchsorted(frequencies, LOWEST_HZ))
-        self._moments = np.array([np.ones_like(octaves), octaves])[:, self._voice :]
-        self._spacing = min((b - a for a, b in pairwise(frequencies.tolist())), default=1000.0)
+        super().__init__(
+            pitch=pitch,
+            firsts=np.append(firsts, len(pitch)).astype(np.int64),
+            voice=int(np.searchsorted(frequencies, LOWEST_HZ)),
+            spacing=np.diff(frequencies).min() / 1000 if len(pitch) > 1 else 1.0,
+        )
 
-    def signature(self, spectrum: Floats) -> tuple[int, ...]:
-        powers = np.add.reduceat(spectrum, self._firsts).tolist()
-        return tuple(round(decibels(power)) for power in powers)
+    def levels(self, spectrum: Doubles, signature: Integers) -> float:
+        """Fill `signature` with the decibels in each. Returns those in all."""
+        whole = 0.0
+        for n in range(len(signature)):
+            power = 0.0
+            for f in range(self.firsts[n], self.firsts[n + 1]):
+                power += spectrum[f]
+            signature[n], whole = round(decibels(power)), whole + power
+        return decibels(whole)
 
-    def shape(self, spectrum: Floats) -> tuple[float, float]:
+    def shape(self, spectrum: Doubles) -> tuple[float, float]:
         """Its centroid and bandwidth, which are no voice's where the band holds none."""
-        amplitudes = np.sqrt(spectrum[self._voice :])
-        total, moment = (self._moments @ amplitudes).tolist()
-        if not (energy := float(amplitudes @ amplitudes)) > 0:
+        total = moment = energy = 0.0
+        for f in range(self.voice, len(spectrum)):
+            amplitude = math.sqrt(spectrum[f])
+            total, moment = total + amplitude, moment + amplitude * self.pitch[f]
+            energy += spectrum[f]
+        if not energy > 0:
             return -10.0, -10.0
-        return moment / total, math.log2(total**2 / energy * self._spacing / 1000)
+        return moment / total, math.log(total**2 / energy * self.spacing) / math.log(2.0)
 
 
-class Timbre:
+class Timbre(Struct):
     """What one track has sounded like."""
 
-    def __init__(self, bands: Bands) -> None:
-        self._bands, self._heard = bands, 0
-        self._last: tuple[float, float] | None = None  # its level and centroid
-        self._duty = 1.0  # the share of recent updates in which it sounded
-        self.traits, self.kind = Traits(), "other"
+    octaves: Octaves
+    kind: int  # of KINDS
+    signature: Annotated[Integers, "O"]  # as it was last heard
+    traits: Annotated[Doubles, "5"]
+    _heard: int = -1  # updates that the traits rest on
+    _level: float  # when it was last heard
+    _centroid: float
+    _duty: float = 1.0  # the share of recent updates in which it sounded
 
     def pause(self) -> None:
         self._duty -= self._duty / DUTY_UPDATES
 
-    def hear(self, spectrum: Floats, novelty: float | None) -> None:
-        level, (centroid, bandwidth) = decibels(spectrum.sum()), self._bands.shape(spectrum)
-        last, self._last = self._last, (level, centroid)
+    def hear(self, spectrum: Doubles, novelty: float) -> None:
+        level = self.octaves.levels(spectrum, self.signature)
+        centroid, bandwidth = self.octaves.shape(spectrum)
+        step, shift = min(abs(level - self._level), LARGEST_STEP), abs(centroid - self._centroid)
+        self._level, self._centroid, self._heard = level, centroid, min(self._heard + 1, MEMORY)
         self._duty += (1 - self._duty) / DUTY_UPDATES
-        if last is None:
-            return
-        step, shift = min(abs(level - last[0]), LARGEST_STEP), abs(centroid - last[1])
-        now = centroid, bandwidth, math.sqrt(step), math.sqrt(shift), novelty or 0.0
-        self._heard = count = min(self._heard + 1, MEMORY)
-        pairs = zip(self.traits, now, strict=True)
-        self.traits = traits = Traits._make(mean + (new - mean) / count for mean, new in pairs)
-        limits = zip(LEAST_SPEECH, traits, MOST_SPEECH, strict=True)
-        old = novelty is not None and max(novelty, traits.novelty / 2) < STEADY_NOVELTY
-        even = self._duty > STEADY_DUTY and (old or traits.level_change < STEADY_CHANGE)
-        if count >= LEAST_UPDATES:
-            voice = all(least <= value <= most for least, value, most in limits)
-            self.kind = "speech" if voice else "steady" if even else "other"
+        known = not math.isnan(novelty)
+        now = Traits(
+            centroid, bandwidth, math.sqrt(step), math.sqrt(shift), novelty if known else 0.0
+        )
+        traits, voice = self.traits, True
+        for n in range(len(traits) if self._heard else 0):
+            traits[n] += (now[n] - traits[n]) / self._heard
+            voice &= LEAST_SPEECH[n] <= traits[n] <= MOST_SPEECH[n]
+        mean = Traits(traits[0], traits[1], traits[2], traits[3], traits[4])
+        old = known and max(novelty, mean.novelty / 2) < STEADY_NOVELTY
+        even = self._duty > STEADY_DUTY and (old or mean.level_change < STEADY_CHANGE)
+        if self._heard >= LEAST_UPDATES:
+            self.kind = SPEECH if voice else STEADY if even else OTHER
 
 
 def decibels(power: float) -> float:

@@ -5,14 +5,16 @@ nothing, so a gust is no evidence: it only sets how clean a real source's cell w
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from streamdoa.arrays.responses import Response
 from streamdoa.arrays.responses.base import Vectors
-from streamdoa.estimator.events.cells import F32, OVERLAP, Cells, Frames, Indices, largest
-from streamdoa.estimator.events.kernels import form_beams
+from streamdoa.estimator.events.cells import F32, OVERLAP, TINY, Cells, Frames, Indices
+from streamdoa.jit import compiled, lanes
+from streamdoa.jit.lanes import WIDTH, Real, maximum, minimum, put, spread, take, total, where
+from streamdoa.jit.structs import Doubles, Integers, Phasors, Reals, Singles, Struct
 from streamdoa.messages import Layout
 
 PRIOR = 0.2  # the share of a frame's cells that a sounding source is expected to hold
@@ -27,6 +29,8 @@ KEPT_CELLS = 12  # of each frame, on average, for the bearing
 NULL_BINS = 16  # at which a diffuse field is worked out; it varies slowly between them
 SELF_NOISE = 0.02  # of a diffuse field's power: what is left between sensors however close
 DEAD = 1e-3  # of the best sensor's whitened power
+LN2 = math.log(2)
+EVIDENCE, POWER, NOISE, OPEN = range(4)  # the rows of `Spectra`
 
 
 class Spectra(NamedTuple):
@@ -47,6 +51,7 @@ class Claim(NamedTuple):
     evidence: list[float]
     power: list[float]
     beam: list[float]  # all that comes from the direction, noise and all
+    free: list[float]  # the share of its cells that no other direction holds
     cells: Cells  # those that tell most about the direction
 
     @property
@@ -54,70 +59,174 @@ class Claim(NamedTuple):
         return self.first + len(self.beam)
 
 
-class Claimer:
-    def __init__(self, layout: Layout, response: Response) -> None:
-        self._overlap = OVERLAP if layout.frame_length > 1 else 1.0
-        self._gain, self._freedom = _diffuse_field(response)
-        self._parts = np.arange(0, len(response.frequencies), PART_BINS)
-        self._sharpness = (response.frequencies / response.frequencies[-1]).astype(np.float32)
+class Claimer(Struct):
+    overlap: float
+    # For each bin: `_diffuse_field`, and what a cell there tells of a direction.
+    gain: Annotated[Singles, "F"]
+    freedom: Annotated[Singles, "F"]
+    sharpness: Annotated[Singles, "F"]
+    # Of the frames in hand, whitened:
+    totals: Annotated[Reals, "T C"]  # each cell's power
+    heard: Annotated[Reals, "N"]  # and each sensor's, in one frame
+
+    def __init__(self, layout: Layout, response: Response, frames: int) -> None:
+        """It takes so many `frames` at a time, at most."""
+        (gain, freedom), hertz = _diffuse_field(response), response.frequencies
+        super().__init__(
+            {"T": frames, "N": response.sensors, "C": lanes.blocks(len(hertz))},
+            overlap=OVERLAP if layout.frame_length > 1 else 1.0,
+            gain=gain,
+            freedom=freedom,
+            sharpness=(hertz / hertz[-1]).astype(np.float32),
+        )
 
     def claim(self, frames: Frames, vectors: Vectors, favoured: list[bool]) -> list[Claim]:
         """Share `frames` among K steering `vectors` (K, N, F). The `favoured` choose first."""
-        beams, total, heard, gains = form_beams(frames, vectors)
-        live = (heard > DEAD * heard.max(axis=1, keepdims=True)).sum(axis=1).tolist()
-        sensors = (
-            max(live[0], 2) if min(live) == max(live) else np.maximum(live, 2, dtype="f4")[:, None]
-        )
-        spectra = np.ones((len(vectors), 4, *total.shape), np.float32)
-        evidence, power, noise, open = spectra.swapaxes(0, 1)
-        evidence[:] = self.evidence(beams, total, sensors, slice(None))
-        if len(vectors) > 1:
-            _compete(evidence, favoured)
-            open[:] = evidence != np.float32(ANOTHERS)
-        # The probability that a cell is the source's, in so far as it is above the prior.
-        sure = 1 - np.exp(np.maximum(evidence, 0) * -self._overlap)
-        beams /= gains
-        rest = np.maximum(total / gains - beams, 0) * (1 / (sensors - 1))
-        np.multiply(sure, np.maximum(beams - rest, 0), out=power)
-        np.multiply(rest * sensors, open, out=noise)
-        sure *= sure * (np.minimum(total, MOST_SNR) * self._sharpness)
-        # A source may fill the band, or any one part of it.
-        parts = np.add.reduceat(evidence, self._parts, axis=2)
-        overall = np.maximum(parts.sum(axis=2), parts.max(axis=2) - math.log(len(self._parts)))
-        series = overall.tolist(), power.sum(axis=2).tolist(), beams.sum(axis=2).tolist()
-        picked = (frames.pick(largest(telling, KEPT_CELLS * len(telling))) for telling in sure)
-        return [Claim(frames.first, *own) for own in zip(spectra, *series, picked, strict=True)]
+        count, shape = len(vectors), (frames.count, len(self.gain))
+        spectra, series = np.empty((count, 4, *shape), np.float32), np.empty((4, frames.count))
+        self._listen(frames, np.ascontiguousarray(vectors, np.complex64), spectra)
+        if count > 1:
+            sums = np.maximum(spectra[:, EVIDENCE], 0).sum(axis=(1, 2)).tolist()
+            order = sorted(range(count), key=lambda k: (not favoured[k], -sums[k]))
+            _compete(spectra, np.array(order, np.int64))
+        claims, telling = [], np.empty(shape, np.float32)
+        for own in spectra:
+            self._settle(own, series, telling)
+            cells = frames.pick(telling, KEPT_CELLS * frames.count)
+            claims.append(Claim._make([frames.first, own, *series.tolist(), cells]))
+        return claims
 
-    def evidence(self, beams: F32, total: F32, sensors: F32 | int, bins: Indices | slice) -> F32:
+    def evidence(self, beams: F32, total: F32, sensors: int, bins: Indices) -> F32:
         """Of cells in `bins` with a whitened power `total`, of which `beams` lies in a beam.
 
         Under noise, the beam's share has a beta distribution, and the likelihood ratio a mean of 1.
         """
-        freedom = np.minimum(self._freedom[bins], sensors - 1)
+        freedom = np.minimum(self.freedom[bins], sensors - 1)
         snr = (total - (sensors - 1)).clip(1 + LEAST_SNR, 1 + MOST_SNR)
         rest = total * (1 + ROUNDING) - beams
-        scaled = beams * ((sensors - 1) / (freedom * self._gain[bins]))
+        scaled = beams * ((sensors - 1) / (freedom * self.gain[bins]))
         fit = (freedom + 1) * np.log((rest + scaled) / (rest + scaled / snr)) - np.log(snr)
         tame = np.minimum(fit, SURE)
-        return np.asarray((np.log(1 - PRIOR + PRIOR * np.exp(tame)) + (fit - tame)) / self._overlap)
+        return np.asarray((np.log(1 - PRIOR + PRIOR * np.exp(tame)) + (fit - tame)) / self.overlap)
+
+    def _evidence(self, beam: Real, whole: Real, others: int, f: int) -> Real:
+        """The same for the lanes of bins from f, with so many sensors besides one."""
+        freedom = minimum(take(self.freedom, (f,)), others)
+        snr = minimum(maximum(whole - others, 1 + LEAST_SNR), 1 + MOST_SNR)
+        rest = whole * (1 + ROUNDING) - beam
+        scaled = beam * others / (freedom * take(self.gain, (f,)) + TINY)
+        fit = (freedom + 1) * lanes.log2((rest + scaled) / (rest + scaled / snr)) - lanes.log2(snr)
+        tame = minimum(fit, SURE / LN2)
+        bits = lanes.log2((1 - PRIOR) + PRIOR * lanes.exp2(tame)) + (fit - tame)
+        return bits * (LN2 / self.overlap)
+
+    @compiled
+    def _listen(
+        self,
+        frames: Frames,
+        vectors: Annotated[Phasors, "K N F"],
+        spectra: Annotated[Singles, "K 4 T F"],
+    ) -> None:
+        """Each cell's evidence. For now, its power is all that is in the beam, and its noise what
+        each other dimension holds; `open` counts the sensors."""
+        for t in range(frames.count):
+            others = max(self._weigh(frames, t), 2) - 1
+            for k in range(len(vectors)):
+                for c in range(len(self.totals[t])):
+                    f, whole, beam, gain = c * WIDTH, self.totals[t, c], spread(0j), spread(TINY)
+                    for n in range(len(self.heard)):
+                        a, weight = (
+                            take(vectors, (k, n, f)),
+                            frames.bands.at(c, frames.weights[t], n),
+                        )
+                        beam += lanes.conj(a) * (weight * take(frames.values, (t, n, f)))
+                        gain += weight * lanes.power(a)
+                    inside = lanes.power(beam * lanes.inverse_root(gain))
+                    put(spectra, (k, EVIDENCE, t, f), self._evidence(inside, whole, others, f))
+                    put(spectra, (k, POWER, t, f), inside / gain)
+                    put(spectra, (k, NOISE, t, f), maximum(whole - inside, 0) / gain / others)
+                    put(spectra, (k, OPEN, t, f), spread(others + 1))
+
+    def _weigh(self, frames: Frames, t: int) -> int:
+        """Fill a frame's `totals`. Returns how many sensors are live in it."""
+        heard, best, live = self.heard, 0.0, 0
+        for n in range(len(heard)):
+            heard[n] = 0
+        for c in range(len(self.totals[t])):
+            whole = spread(TINY)
+            for n in range(len(heard)):
+                y = take(frames.values, (t, n, c * WIDTH))
+                whitened = frames.bands.at(c, frames.weights[t], n) * lanes.power(y)
+                heard[n], whole = heard[n] + whitened, whole + whitened
+            self.totals[t, c] = whole
+        for each in heard:
+            best = max(best, 1.0 * total(each))
+        for each in heard:
+            live += total(each) > DEAD * best
+        return live
+
+    @compiled
+    def _settle(
+        self,
+        spectra: Annotated[Singles, "4 T F"],
+        series: Annotated[Doubles, "4 T"],
+        telling: Annotated[Singles, "T F"],
+    ) -> None:
+        """Finish one direction's `spectra`. Fills the `series` of its `Claim`, and how much each
+        cell tells of it."""
+        for t in range(len(telling)):
+            powers = beams = free = spread(0)
+            for c in range(len(self.totals[t])):
+                f = c * WIDTH
+                beam, rest = take(spectra, (POWER, t, f)), take(spectra, (NOISE, t, f))
+                sensors = take(spectra, (OPEN, t, f))
+                # The probability that a cell is the source's, in so far as it is above the prior.
+                evidence = maximum(take(spectra, (EVIDENCE, t, f)), 0)
+                sure = 1 - lanes.exp2(evidence * (-self.overlap / LN2))
+                power, snr = sure * maximum(beam - rest, 0), minimum(self.totals[t, c], MOST_SNR)
+                put(spectra, (POWER, t, f), power)
+                put(spectra, (NOISE, t, f), rest * sensors)
+                put(spectra, (OPEN, t, f), minimum(sensors, 1))
+                put(telling, (t, f), sure * sure * snr * take(self.sharpness, (f,)))
+                powers, beams, free = powers + power, beams + beam, free + minimum(sensors, 1)
+            series[0, t], series[1, t] = _overall(spectra[EVIDENCE, t]), total(powers)
+            series[2, t], series[3, t] = total(beams), total(free) / len(self.gain)
 
 
-def _compete(evidence: F32, favoured: list[bool]) -> None:
-    """Leave each cell of `evidence` (K, T, F) to one direction.
+def _overall(evidence: Singles) -> float:
+    """Of a frame: a source may fill the band, or any one part of it."""
+    whole, best, parts = 0.0, -math.inf, 0
+    for f in range(0, len(evidence), PART_BINS):
+        part = 1.0 * total(where(lanes.places() < PART_BINS, take(evidence, (f,)), 0))
+        whole, best, parts = whole + part, max(best, part), parts + 1
+    return max(whole, best - math.log(parts))
+
+
+@compiled
+def _compete(spectra: Annotated[Singles, "K 4 T F"], order: Annotated[Integers, "K"]) -> None:
+    """Leave each cell to one direction, and close it to the others.
 
     An alias or a neighbour of a source fits its cells nearly as well, and sometimes better. So the
     likelier direction chooses first, and the next is credited only with what it adds.
     """
-    sums = np.maximum(evidence, 0).sum(axis=(1, 2)).tolist()
-    order = sorted(range(len(sums)), key=lambda k: (not favoured[k], -sums[k]))
-    best = evidence[order[0]].copy()
-    for place, k in enumerate(order[1:], 1):
-        held = best > MARGIN / 4
-        lead = evidence[k] - best - MARGIN / 2
-        np.maximum(best, evidence[k], out=best)
-        np.copyto(evidence[k], np.maximum(lead, ANOTHERS), where=held)
-        for earlier in order[:place]:
-            np.copyto(evidence[earlier], ANOTHERS, where=lead > 0)
+    for t in range(len(spectra[0, 0])):
+        for f in range(0, len(spectra[0, 0, 0]), WIDTH):
+            best, owner = take(spectra, (order[0], EVIDENCE, t, f)), spread(0)
+            for place in range(1, len(order)):
+                at = order[place], EVIDENCE, t, f
+                own = take(spectra, at)
+                lead = own - best - MARGIN / 2
+                put(spectra, at, where(best > MARGIN / 4, lead, own))
+                shut = where(best > MARGIN / 4, where(lead > ANOTHERS, 0, 1), 0)
+                _close(spectra[order[place]], t, f, shut)
+                best, owner = maximum(best, own), where(lead > 0, place, owner)
+            for place in range(len(order)):
+                _close(spectra[order[place]], t, f, where(owner > place, 1, 0))
+
+
+def _close(spectra: Singles, t: int, f: int, shut: Real) -> None:
+    put(spectra, (EVIDENCE, t, f), where(shut > 0, ANOTHERS, take(spectra, (EVIDENCE, t, f))))
+    put(spectra, (OPEN, t, f), where(shut > 0, 0, take(spectra, (OPEN, t, f))))
 
 
 def _diffuse_field(response: Response) -> tuple[F32, F32]:

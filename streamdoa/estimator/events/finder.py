@@ -2,7 +2,8 @@
 
 import math
 from collections import deque
-from itertools import count
+from itertools import count, islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from streamdoa.estimator.events.trail import Sound, Trail
 from streamdoa.estimator.update import Source, Update
 from streamdoa.messages import Event, Layout, Track
 from streamdoa.settings.estimator import EstimatorSettings
+from streamdoa.solvers.kernels.wide.records import Bands
 
 # The silence that ends a sound: seconds, and at least so many frames where frames are slow.
 CALL_GAP = 0.1, 6
@@ -28,7 +30,13 @@ SAME_PLACE = 0.7  # beam widths
 WIDEST_BEAM = 0.35
 TRUSTED = 0.5  # the confidence from which a track's word is taken
 
-Batch = list[Update]
+
+class Batch(NamedTuple):
+    """Some updates in a row."""
+
+    frames: Frames
+    stops: list[int]  # for each: the frame that follows it, counted from the batch's first
+    sources: list[tuple[Source, ...]]
 
 
 class EventFinder:
@@ -36,8 +44,6 @@ class EventFinder:
         self, stream: str, layout: Layout, response: Response, settings: EstimatorSettings
     ) -> None:
         self._stream, self._layout, self._response = stream, layout, response
-        self._claimer = Claimer(layout, response)
-        self._scout = Scout(layout, response, self._claimer)
         per_second, group = layout.rate / layout.hop, layout.frames_per_update
         self._call_gap, self._gap = (
             max(s * per_second, frames) for s, frames in (CALL_GAP, UTTERANCE_GAP)
@@ -49,7 +55,10 @@ class EventFinder:
         self._size = max(int(min(BATCH_SECONDS * per_second, BATCH_FRAMES) / group), 1)  # updates
         self._delay = math.ceil(max(settings.window, LEAST_DELAY) / group / self._size)  # batches
         self._width = min(float(response.beam_width(layout.frequencies[-1]).min()), WIDEST_BEAM)
-        self._batch: Batch = []
+        self._claimer = Claimer(layout, response, self._size * group)
+        self._scout = Scout(layout, response, self._claimer, self._size * group)
+        self._spare: list[Frames] = []
+        self._batch: Batch | None = None
         self._waiting: deque[Batch] = deque()
         self._sightings: list[Sighting] = []
         self._trails: list[Trail] = []
@@ -57,26 +66,19 @@ class EventFinder:
         self._ids = count(1)
 
     def push(self, update: Update) -> list[Event]:
-        levels = update.noise()
-        update = Update(
-            update.sample,
-            update.origin,
-            update.bins,
-            update.signs,
-            (),
-            update.sources,
-            lambda: levels,
-        )
-        sounds, last = [], self._batch[-1] if self._batch else None
-        if last and update.sample != last.sample + len(last.bins) * self._layout.hop:
-            sounds += self._advance()
-        self._batch.append(update)
-        if len(self._batch) == self._size:
-            sounds += self._advance()
-        return self._report(sounds)
+        sounds, batch, first = [], self._batch, update.sample // self._layout.hop
+        if batch and first != batch.frames.first + batch.frames.count:
+            sounds += self._advance(batch)
+        self._origin, batch = update.origin, self._batch or self._begin(first)
+        batch.frames.append(update.bins, *update.noise())
+        batch.stops.append(batch.frames.count)
+        batch.sources.append(update.sources)
+        if len(batch.stops) == self._size:
+            sounds += self._advance(batch)
+        return self._report(sounds) if sounds else []
 
     def finish(self) -> list[Event]:
-        sounds = self._advance() if self._batch else []
+        sounds = self._advance(self._batch) if self._batch else []
         self._sightings += self._scout.finish(self._sounding())
         while self._waiting:
             sounds += self._listen()
@@ -84,10 +86,20 @@ class EventFinder:
         self._trails = []
         return self._report(sounds)
 
-    def _advance(self) -> list[Sound]:
-        self._sightings += self._scout.look(self._batch, self._sounding())
-        self._waiting.append(self._batch)
-        self._batch = []
+    def _begin(self, first: int) -> Batch:
+        if not self._spare:
+            bins, group = len(self._layout.frequencies), self._layout.frames_per_update
+            bands, sensors = Bands.of(bins), self._response.sensors
+            sizes = {"T": self._size * group, "N": sensors, "F": bins, "B": len(bands.edges) - 1}
+            self._spare.append(Frames(sizes, bands=bands))
+        self._batch = batch = Batch(self._spare.pop(), [], [])
+        batch.frames.first, batch.frames.count = first, 0
+        return batch
+
+    def _advance(self, batch: Batch) -> list[Sound]:
+        self._sightings += self._scout.look(batch.frames, batch.sources[-1], self._sounding())
+        self._waiting.append(batch)
+        self._batch = None
         return self._listen() if len(self._waiting) > self._delay else []
 
     def _sounding(self) -> list[Floats]:
@@ -96,8 +108,7 @@ class EventFinder:
     def _listen(self) -> list[Sound]:
         """Hear the oldest batch."""
         sources, batch = self._sources(), self._waiting.popleft()
-        first, self._origin = batch[0].sample // self._layout.hop, batch[-1].origin
-        stop = first + sum(len(update.bins) for update in batch)
+        first, stop = batch.frames.first, batch.frames.first + batch.frames.count
         aimed = self._aim(sources, first, stop)
         sounds = []
         for trail in self._trails:
@@ -105,24 +116,24 @@ class EventFinder:
                 sounds += trail.skip(stop, self._gap_of(trail))
         if aimed:
             vectors = self._response.steering(np.array([trail.point for trail in aimed]))
-            frames = Frames.of(batch, self._layout.hop)
-            claims = self._claimer.claim(frames, vectors, list(aimed.values()))
+            claims = self._claimer.claim(batch.frames, vectors, list(aimed.values()))
             for trail, claim in zip(aimed, claims, strict=True):
                 sounds += trail.hear(claim, _vouched(trail.track, batch), self._gap_of(trail))
         self._trails = [trail for trail in self._trails if trail.sounding or trail in aimed]
+        self._spare.append(batch.frames)
         return sounds
 
     def _sources(self) -> list[tuple[Source, Source]]:
         """Each track that the waiting updates have, as it was while the oldest lay mid-window, and
         as it is now. Those that were there at the time come first."""
-        updates = [update for batch in self._waiting for update in batch if update.sources]
-        latest = {source.track.id: source for update in updates for source in update.sources}
+        updates = [sources for batch in self._waiting for sources in batch.sources]
+        latest = {source.track.id: source for sources in updates for source in sources}
         if not latest:
             return []
-        middle = self._waiting[min(self._delay // 2, len(self._waiting) - 1)][-1].sample
+        middle = sum(len(b.stops) for b in islice(self._waiting, self._delay // 2 + 1)) - 1
         then: dict[int, Source] = {}
-        for update in sorted(updates, key=lambda update: abs(update.sample - middle)):
-            for source in update.sources:
+        for n in sorted(range(len(updates)), key=lambda n: abs(n - middle)):
+            for source in updates[n]:
                 then.setdefault(source.track.id, source)
         return [(source, latest[id]) for id, source in then.items()]
 
@@ -197,9 +208,8 @@ def _vouched(track: Track | None, batch: Batch) -> list[range]:
     """The frames of `batch` in which the tracker heard `track`, if that is a lasting source."""
     if track is None or track.kind not in ("speech", "steady") or (track.confidence or 0) < TRUSTED:
         return []
-    size = len(batch[0].bins)
     return [
-        range(n * size, n * size + len(update.bins))
-        for n, update in enumerate(batch)
-        if any(source.track.id == track.id and source.track.active for source in update.sources)
+        range(*span)
+        for span, sources in zip(pairwise([0, *batch.stops]), batch.sources, strict=True)
+        if any(source.track.id == track.id and source.track.active for source in sources)
     ]

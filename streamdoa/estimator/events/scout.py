@@ -4,6 +4,7 @@ A short, narrow call has too few cells to start a track, or starts one at an ali
 slower than stated lies where the tracker does not look.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,18 +16,13 @@ from streamdoa.arrays.responses.base import OVERSHOOT
 from streamdoa.estimator.events.bearing import fit_cells
 from streamdoa.estimator.events.cells import F32, Cells, Frames, largest
 from streamdoa.estimator.events.claims import Claimer
-from streamdoa.estimator.events.kernels import stand_out
+from streamdoa.estimator.events.prominence import Prominence
 from streamdoa.estimator.events.search import Found, Search, clean
 from streamdoa.estimator.health.slow import SLOW_HOP
-from streamdoa.estimator.update import Update
+from streamdoa.estimator.update import Source
 from streamdoa.messages import Layout
 
 LEAST_BINS = 8  # in fewer, nothing stands out
-BAND_BINS = 40  # over which a cell stands out
-SOME_SENSORS = 4  # tell whether it does
-LOUD_DB = 9.0  # over the band's geometric mean, of which noise is 2.5 dB
-LOUD_DIPS = 6.0  # times the mean dip below it too, as a hiss from one place flickers more
-USUAL_FRAMES = 256  # over which a bin's own level is learnt, so that a hum does not stand out
 LEAST_CELLS, MOST_CELLS = 4, 48  # of a search
 LONGEST = 24  # frames of one
 MOST_CALLS = 3  # at once
@@ -50,34 +46,36 @@ class Sighting(NamedTuple):
 
 
 class Scout:
-    def __init__(self, layout: Layout, response: Response, claimer: Claimer) -> None:
-        self._response, self._claimer, self._hop = response, claimer, layout.hop
+    def __init__(self, layout: Layout, response: Response, claimer: Claimer, frames: int) -> None:
+        self._response, self._claimer = response, claimer
         self._search, bins = Search(response), len(layout.frequencies)
         self._able = bins >= LEAST_BINS
         self._plane = isinstance(response, PlaneWave) and response.axes > 1
         self._slow = self._plane and layout.hop > SLOW_HOP * layout.rate
         top = layout.frequencies[0] * response.beam_width(layout.frequencies[0]).min() / SLOW_BEAM
         self._low_bins = max(int(np.searchsorted(layout.frequencies, top)), LEAST_BINS)
-        self._edges = np.linspace(0, bins, max(round(bins / BAND_BINS), 1) + 1).astype(np.intp)
-        self._usual, self._dips, self._frames = np.zeros(bins, np.float32), 0.0, 0
+        self._prominence = Prominence(frames, bins)
         self._gathered: list[Cells] = []
         self._patience = PATIENCE
 
-    def look(self, updates: Sequence[Update], known: Sequence[Floats]) -> list[Sighting]:
-        """What has turned up by the end of `updates`, given that sounds go on at `known`."""
-        count = sum(len(update.bins) for update in updates)
-        self._patience = min(self._patience + count / REST, PATIENCE)
+    def look(
+        self, frames: Frames, sources: Sequence[Source], known: Sequence[Floats]
+    ) -> list[Sighting]:
+        """What has turned up by the end of `frames`, given that sounds go on at `known`."""
+        self._patience = min(self._patience + frames.count / REST, PATIENCE)
         if not self._able or self._patience < 1:
             return []
-        slow = self._slow or (self._plane and _pressed(updates[-1]))
-        levels, limit = self._levels(updates)
-        if slow:
-            levels[:, self._low_bins :] = limit = -np.inf
-        if len(loud := largest(levels, MOST_CELLS, limit)):
-            self._gathered.append(Frames.of(updates, self._hop).pick(loud))
+        slow = self._slow or (self._plane and any(map(_pressed, sources)))
+        prominence = self._prominence
+        if prominence.measure(frames) or slow:
+            levels, limit = prominence.levels[: frames.count], prominence.limit
+            if slow:
+                levels[:, self._low_bins :] = limit = float(levels.min()) - 1
+            if len((loud := frames.pick(levels, MOST_CELLS, limit)).bins):
+                self._gathered.append(loud)
         if not self._gathered:
             return []
-        stop = updates[0].sample // self._hop + count
+        stop = frames.first + frames.count
         first, last = self._gathered[0].frames.min(), self._gathered[-1].frames.max()
         if slow:
             return self._waves(self._take()) if stop - first >= SLOW_FRAMES else []
@@ -89,20 +87,6 @@ class Scout:
         if not self._gathered:
             return []
         return self._waves(self._take()) if self._slow else self._calls(self._take(), known)
-
-    def _levels(self, updates: Sequence[Update]) -> tuple[F32, float]:
-        """By how many decibels each cell stands out, and by how many a call's would."""
-        every = max(self._response.sensors // SOME_SENSORS, 1)
-        values = np.concatenate([update.bins[:, ::every] for update in updates])
-        levels = np.zeros((len(values), len(self._usual)), np.float32)
-        self._frames = min(max(self._frames + len(values), 2 * LONGEST), USUAL_FRAMES)
-        dips = stand_out(
-            values.view(np.float32), self._edges, self._usual, 1 / self._frames, levels
-        )
-        # A loud call raises its band, so the latest dips may only lower the limit quickly.
-        rate = len(values) / (USUAL_FRAMES if dips > self._dips > 0 else self._frames)
-        self._dips += (dips - self._dips) * rate if self._dips else dips
-        return levels, max(LOUD_DB, LOUD_DIPS * self._dips)
 
     def _take(self) -> Cells:
         cells, self._gathered = Cells.join(self._gathered), []
@@ -152,6 +136,6 @@ class Scout:
         return Sighting(found.point, min(frames), max(frames) + 1, float(width.min()), found.odds)
 
 
-def _pressed(update: Update) -> bool:
+def _pressed(source: Source) -> bool:
     """Whether a flat array's track is held at the edge of where the tracker looks."""
-    return any(s.track.active and s.point @ s.point > OVERSHOOT for s in update.sources)
+    return source.track.active and math.hypot(*source.place) ** 2 > OVERSHOOT

@@ -77,7 +77,7 @@ class Trail:
         level = self._even_level()
         evidences = claim.evidence.copy()
         for span in vouched:
-            free = claim.spectra[-1, span.start : span.stop].mean() > FREE
+            free = sum(claim.free[span.start : span.stop]) > FREE * len(span)
             if free and max(evidences[span.start : span.stop]) < RUN_EVIDENCE:  # or edges are known
                 evidences[span.start : span.stop] = [VOUCHED] * len(span)
         frames = zip(evidences, claim.power, claim.beam, strict=True)

@@ -58,7 +58,7 @@ class SensorHealth:
 
     def mended(self, bins: NDArray[np.complex64]) -> NDArray[np.complex64]:
         """`bins` with the sign of inverted sensors turned."""
-        return np.ascontiguousarray(self._polarity.corrected(bins))
+        return np.ascontiguousarray(self._polarity.corrected(bins), np.complex64)
 
     def observe(
         self, bins: NDArray[np.complex64], finder: Finder, points: Iterable[Floats]

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.grid import Grid
+from streamdoa.arrays.points import padded
 from streamdoa.arrays.responses import Response
 from streamdoa.errors import InputError
-from streamdoa.estimator.finder import Detection, Forecast
+from streamdoa.estimator.finder import Detection, Forecast, Noise
 from streamdoa.estimator.narrowband.manifold import WIDEST_BEAM, ArrayManifold
 from streamdoa.estimator.narrowband.window import Window
 from streamdoa.limits import MAX_GRID, MAX_STREAM_BYTES, MIN_SENSORS
@@ -23,6 +24,7 @@ from streamdoa.solvers.robust.off_grid import Fit, Search, find_sources
 from streamdoa.solvers.robust.sbl import first_noise
 from streamdoa.solvers.signal_model import Problem
 from streamdoa.solvers.warm_start import slide
+from streamdoa.solvers.wide.levels import band_edges
 
 # The grid's step in beam widths at the highest frequency, by the dimensions of the array. A line
 # can afford the paper's. Elsewhere peaks need only land where the off-grid fit can take over.
@@ -77,9 +79,10 @@ class NarrowbandFinder:
         self._window.clear()
         self._forget()
 
-    def levels(self) -> NDArray[np.float32]:
-        level = (self.noise / self._shape[2]).clip(1e-30, 1e30).astype(np.float32)
-        return np.broadcast_to(level[:, None], self._shape)
+    def levels(self) -> Noise:
+        (frames, sensors, bins), unit = self._shape, float(self.noise.max()) or 1.0
+        shape = frames, len(band_edges(bins)) - 1, sensors
+        return Noise(np.full(shape, self.noise / unit, np.float32), unit / bins)
 
     def update(
         self, bins: NDArray[np.complex64], forecast: Forecast, *, hurry: bool
@@ -172,25 +175,24 @@ class NarrowbandFinder:
         mean = power(fit.amplitudes[:, k]).mean(axis=1) + np.finfo(np.float32).tiny
         spectrum = fit.powers[:, k] * self._levels.ravel()
         return Detection(
-            direction=tuple(point[:dimensions]),
+            direction=padded(point[:dimensions]),
+            dimensions=dimensions,
             variance=float(scatter + stretch) / self._freedom + ROUNDING,
             age=float(information.sum(axis=0)[::-1] @ np.arange(len(energy))),
             power=float(spectrum.sum()),
             strength=strength * self._settings.sensitivity,
             width=min(float(self._response.beam_width(frequency).mean()), WIDEST_BEAM),
             sounding=bool(energy[-max(fresh, RECENT) :].mean() > SOUNDING * energy.mean()),
-            beyond=tuple(point[dimensions:]),
+            beyond=sum(point[dimensions:]),
             beyond_variance=float(fit.covariance[k][-1, -1]) * self._window.redundancy,
-            spectrum=spectrum * newest / mean,
+            spectrum=np.asarray(spectrum * newest / mean, float),
         )
 
 
 def _overhead(detection: Detection) -> bool:
     """To a flat array, electrical noise common to all channels is a source straight above it."""
     unsure = min(math.sqrt(detection.variance), OVERHEAD)
-    return (
-        len(detection.direction) == 2 and math.hypot(*detection.direction) < OVERHEAD + 2 * unsure
-    )
+    return detection.dimensions == 2 and math.hypot(*detection.direction) < OVERHEAD + 2 * unsure
 
 
 def _affordable_grid(response: Response, window: int) -> Grid:

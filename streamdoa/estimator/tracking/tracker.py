@@ -1,7 +1,7 @@
 """Detections in, sources with stable ids out."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations, count
 
 from streamdoa.estimator.finder import Detection, Forecast
@@ -75,7 +75,8 @@ class Tracker:
         ahead, forecast = (frames / 2 - self._half_frame) * self._frame, Forecast()
         for target in self._targets:
             if target.motion.moving or target in self._crossing:
-                forecast.moving[target.last.key] = target.motion.direction(-ahead)
+                direction = target.motion.direction(-ahead)
+                forecast.moving[target.last.key] = direction[: target.last.dimensions]
         forecast.crossing.update(target.last.key for target in self._crossing)
         return forecast
 
@@ -92,12 +93,11 @@ class Tracker:
         for target, detection in matches.items():
             age = self._age(detection)
             if target in self._crossing:  # it keeps its own source, whichever is heard
-                detection = replace(detection, key=target.last.key)
+                detection = detection.copy()
+                detection.key = target.last.key
             target.hear(detection, age, dt)
             if target not in self._crossing:
-                # A weak detection is often a room's tail, which is further off than it knows.
-                variance = detection.variance / min(detection.strength, 1) ** 2
-                target.motion.correct(detection.direction, variance, age)
+                target.motion.correct(detection, age)
         alive = (
             target for target in self._targets if target.silent < min(target.credit, self._coast)
         )
@@ -155,7 +155,7 @@ class Tracker:
         for target, detection in near:
             if target in matches or {target, owner := owners[detection]} & twins:
                 continue
-            apart = math.dist(target.motion.direction(), owner.motion.direction())
+            apart = math.dist(target.motion.position, owner.motion.position)
             if target in self._crossing:
                 matches[target] = detection
             elif apart < max(detection.width, target.last.width):
@@ -169,9 +169,7 @@ class Tracker:
 
     def _start(self, detection: Detection, dt: float) -> Target:
         age = self._age(detection)
-        motion = Motion(
-            detection.direction, detection.variance, age, self._overlap, self._window / 2
-        )
+        motion = Motion(detection, age, self._overlap, self._window / 2)
         target = Target(next(self._ids), motion, detection, silent=age, credit=FIRST_CREDIT)
         target.hear(detection, age, dt)
         return target

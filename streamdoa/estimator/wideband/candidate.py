@@ -1,9 +1,12 @@
 """What is remembered of a source that is being fitted, whether or not it has proved real."""
 
-from dataclasses import dataclass
+import math
 
+from streamdoa.arrays.points import distance
 from streamdoa.estimator.wideband.rules import CHANCE, FORGETTING
-from streamdoa.solvers.kernels.wide.records import Totals
+from streamdoa.jit.structs import Struct
+from streamdoa.messages import Point
+from streamdoa.solvers.kernels.wide.records import WHOLE, Source
 
 FIRST_LIFE = 2  # updates that a newcomer has to show some strength
 LIFE = 20  # updates that a real source is kept for in silence: about as long as its track coasts
@@ -19,66 +22,73 @@ MERIT_DECAY = 0.99  # each update: front and back take seconds to tell apart
 YOUNG = 3  # updates
 
 
-@dataclass(slots=True, eq=False)
-class Candidate:
+class Candidate(Struct):
+    source: Source
     key: int
-    point: list[float]
-    life: int  # updates that it has left
-    age: int = 0
+    direction: Point
+    beyond: float  # `Detection.beyond`
+    crossing: bool  # whether it passes too close to another to be measured
+    kept: bool  # whether it has passed this update's test
+    life: int = FIRST_LIFE  # updates that it has left
+    age: int
+    evidence: float  # of the window, over what chance gives, in the better view
     worth: float = 1.0  # its highest strength of late
-    peak: float = 0.0  # and its highest evidence
-    loudness: float = 0.0  # its steady evidence
-    power: float = 0.0  # at a sensor, while it sounds
-    masker: float = 0.0  # the evidence of its latest onsets
-    unmasked: float = 0.0  # `Case.unmasked`
-    merit: float = 0.0  # all its evidence, fading slowly
-    sounded: int = 0  # updates
-    earned: tuple[float, float] = (0.0, 0.0)  # evidence, in each view
+    peak: float  # and its highest evidence
+    width: float  # of its beam
+    power: float  # at a sensor, while it sounds
+    masker: float  # the evidence of its latest onsets
+    unmasked: float  # `Case.unmasked`
+    merit: float  # all its evidence, fading slowly
+    sounded: int  # updates
+    earned: tuple[float, float]  # evidence, in each view
 
-    def note(self, point: list[float], totals: Totals) -> None:
-        self.point, self.age, self.loudness = point, self.age + 1, totals.steady
+    def note(self, dimensions: int) -> None:
+        """Take in its source's new totals and estimate."""
+        totals, u = self.source.totals, self.source.estimates[WHOLE]
+        self.direction = u[0], u[1] if dimensions > 1 else 0.0, u[2] if dimensions > 2 else 0.0
+        self.beyond = u[dimensions] if len(u) > dimensions else 0.0
+        self.age, self.kept = self.age + 1, False
+        self.evidence = max(totals.onsets / CHANCE[0], totals.steady / CHANCE[1])
         self.peak = max(FORGETTING * self.peak, totals.onsets + totals.solo)
         self.masker = max(MASKER_DECAY * self.masker, totals.new_onsets)
         self.merit = MERIT_DECAY * self.merit + totals.new_onsets + totals.new_steady / 2
         onsets, steady = self.earned
         self.earned = FADING * onsets + totals.new_onsets, FADING * steady + totals.new_steady
 
-    def unmask(self, totals: Totals, masked: float) -> None:
+    def distance(self, other: "Candidate") -> float:
+        across = distance(self.direction, other.direction)
+        return math.sqrt(across**2 + (self.beyond - other.beyond) ** 2)
+
+    def unmask(self, masked: float) -> None:
         """Note the newest onsets, of which other sources' reflections may have given `masked`."""
-        self.unmasked = UNMASKED_DECAY * self.unmasked + max(totals.new_onsets - masked, 0)
+        own = max(self.source.totals.new_onsets - masked, 0.0)
+        self.unmasked = UNMASKED_DECAY * self.unmasked + own
 
-    def tenure(self, totals: Totals) -> list[float]:
-        """How many times the window's evidence it has given in all, in each view."""
-        views = zip(self.earned, (totals.onsets, totals.steady), CHANCE, strict=True)
-        return [
-            max(min(earned / DISCOUNT / max(now, 1e-3), now / (FAINT * chance)), 1)
-            for earned, now, chance in views
-        ]
+    def tenure(self, view: int, now: float) -> float:
+        """How many times the evidence that the window has `now` it has given in all."""
+        times = self.earned[view] / DISCOUNT / max(now, 1e-3)
+        return max(min(times, now / (FAINT * CHANCE[view])), 1.0)
 
-    def free_to_move(self, totals: Totals) -> bool:
+    def free_to_move(self) -> bool:
         """In its pauses a known source would wander off after echoes."""
         known = self.worth > 1
-        return self.age < YOUNG or newest(totals) > HEARD * known
+        return not self.crossing and (self.age < YOUNG or self._newest() > HEARD * known)
 
     def survives(self, strength: float, promise: float) -> bool:
         self.worth = max(FORGETTING * self.worth, strength)
-        self.life = max(self.life - 1, LIFE if strength >= 1 else int(promise > PROMISING))
+        earned = LIFE if strength >= 1 else int(promise > PROMISING)
+        self.life = max(self.life + self.crossing - 1, earned)
         return self.life > 0
 
-    def hear(self, power: float, totals: Totals, updates: int) -> bool:
+    def hear(self, power: float, updates: int) -> bool:
         """Whether it sounds in the newest of so many `updates`, in which it had this `power`."""
-        sounding = newest(totals) > min(SOUNDING * whole(totals) / updates, PLAINLY)
+        sounding = self._newest() > min(SOUNDING * self.evidence / updates, PLAINLY)
         if sounding:
             self.sounded = min(self.sounded + 1, updates)
             self.power += (power - self.power) / self.sounded
         return sounding
 
-
-def whole(totals: Totals) -> float:
-    """The window's evidence, over what chance gives, in the better view."""
-    return float(max(totals.onsets / CHANCE[0], totals.steady / CHANCE[1]))
-
-
-def newest(totals: Totals) -> float:
-    """The same for the newest update."""
-    return float(max(totals.new_onsets / CHANCE[0], totals.new_steady / CHANCE[1]))
+    def _newest(self) -> float:
+        """`evidence`, of the newest update alone."""
+        totals = self.source.totals
+        return max(totals.new_onsets / CHANCE[0], totals.new_steady / CHANCE[1])

@@ -4,14 +4,14 @@ Evidence is a log likelihood ratio, of the model with a source against the model
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-from streamdoa.arrays.directions import Directions
+from streamdoa.arrays.compass import Compass, turn
 from streamdoa.arrays.responses import PlaneWave, Response
 from streamdoa.arrays.responses.near import NearField
-from streamdoa.solvers.kernels.wide.records import Totals
+from streamdoa.jit.structs import Struct
+from streamdoa.messages import Point
+from streamdoa.solvers.kernels.wide.records import Source, Totals
 
 # The evidence in a window that noise all but never gives: in onsets, and in steady sound.
 CHANCE = (7.0, 8.0)
@@ -38,36 +38,37 @@ ROOM_UPDATES = 16  # over which that share is averaged
 FORGETTING = 0.9  # of the strongest evidence, each update: a room's tail outlasts its source
 COMMON = 5.0  # evidence that a direction must have over a signal that all channels share
 
-Point = Sequence[float]
 
-
-@dataclass(slots=True)
-class Scene:
+class Scene(Struct):
     """What a source is judged against: the strongest one of late, and the room."""
 
     onsets: float = 1e-9
     steady: float = 1e-9
     solo: float = 1e-9
     diffuse: float = 0.2
-    updates: int = 0
+    updates: int
+    free_field: float  # from 0 in a room to 1 outdoors: it follows the direct-to-reverberant ratio
+    steady_needed: float  # the steady evidence that another source needs beside the strongest
 
-    @property
-    def free_field(self) -> float:
-        """From 0 in a room to 1 outdoors: it follows the direct-to-reverberant ratio."""
-        return min(max(2 - self.diffuse / FREE_FIELD, 0.0), 1.0)
-
-    @property
-    def steady_share(self) -> float:
-        """Of the strongest source's steady evidence, what another needs."""
-        return float(REVERBERATION * (LEAKAGE / REVERBERATION) ** self.free_field)
-
-    def observe(self, sources: Sequence[Totals], diffuse: float) -> None:
-        if any(each.new_steady > CHANCE[1] for each in sources):  # silence shows no room
+    def observe(self, sources: tuple[Source, ...], diffuse: float) -> None:
+        self.onsets, self.steady = FORGETTING * self.onsets, FORGETTING * self.steady
+        self.solo, sounding = max(FORGETTING * self.solo, 1e-9), False
+        self.onsets, self.steady = max(self.onsets, 1e-9), max(self.steady, 1e-9)
+        for source in sources:
+            totals = source.totals
+            self.onsets, self.steady = (
+                max(self.onsets, totals.onsets),
+                max(self.steady, totals.steady),
+            )
+            self.solo = max(self.solo, totals.solo)
+            sounding |= totals.new_steady > CHANCE[1]
+        if sounding:  # silence shows no room
             self.updates = min(self.updates + 1, ROOM_UPDATES)
             self.diffuse += (diffuse - self.diffuse) / self.updates
-        self.onsets = max(FORGETTING * self.onsets, 1e-9, *(each.onsets for each in sources))
-        self.steady = max(FORGETTING * self.steady, 1e-9, *(each.steady for each in sources))
-        self.solo = max(FORGETTING * self.solo, 1e-9, *(each.solo for each in sources))
+        self.free_field = min(max(2 - self.diffuse / FREE_FIELD, 0.0), 1.0)
+        self.steady_needed = (
+            self.steady * REVERBERATION * (LEAKAGE / REVERBERATION) ** self.free_field
+        )
 
 
 class Case(NamedTuple):
@@ -76,23 +77,18 @@ class Case(NamedTuple):
     totals: Totals
     apart: bool  # from all stronger sources: outside their beams, and not far fainter
     width: float  # of its beam, in radians
-    tenure: Sequence[float]  # multiplies each view's evidence, for what came before the window
+    tenure: tuple[float, float]  # multiplies each view's evidence, for what came before the window
     unmasked: float  # the recent evidence of onsets that followed no other source's
 
 
-def strength(case: Case, scene: Scene) -> float:
-    """The narrowest margin in the view that suits a source best."""
+def margins(case: Case, scene: Scene) -> tuple[float, float]:
+    """The narrowest in each view. A source needs only one view."""
     source, penalty = case.totals, wide_beam(case.width)
     needed = CHANCE[0] * penalty / case.tenure[0]
-    onsets = min(
-        noise(source.onsets, needed),
-        phantom(source, needed),
-        masking(case, needed),
-    )
+    onsets = min(min(noise(source.onsets, needed), phantom(source, needed)), masking(case, needed))
     needed = CHANCE[1] * penalty / case.tenure[1]
     in_a_room = min(noise(source.solo, needed), reverberation(case, scene))
-    steady = min(noise(source.steady, needed), max(in_a_room, leakage(case, scene)))
-    return max(onsets, steady)
+    return onsets, min(noise(source.steady, needed), max(in_a_room, leakage(case, scene)))
 
 
 def noise(evidence: float, needed: float) -> float:
@@ -107,7 +103,7 @@ def wide_beam(width: float) -> float:
 
 def phantom(source: Totals, needed: float) -> float:
     """Two sources in one cell seem to be one between them, but not to the steady view."""
-    return float(PHANTOM * source.steady / needed)
+    return PHANTOM * source.steady / needed
 
 
 def masking(case: Case, needed: float) -> float:
@@ -130,7 +126,7 @@ def leakage(case: Case, scene: Scene) -> float:
     Inside a stronger one's beam, errors in positions leave far more.
     """
     least = (LEAKAGE if case.apart else REVERBERATION) * wide_beam(case.width)
-    return float(case.totals.steady / scene.steady * max(scene.free_field / least, 1 / ALONE))
+    return case.totals.steady / scene.steady * max(scene.free_field / least, 1 / ALONE)
 
 
 def precedence(evidence: float, firsts: float, mirror: float) -> float:
@@ -138,33 +134,31 @@ def precedence(evidence: float, firsts: float, mirror: float) -> float:
     return evidence / firsts / MIRRORED / mirror
 
 
-def mirrored(point: Point, first: Point, frame: Directions) -> float:
+def mirrored(point: Point, first: Point, compass: Compass) -> float:
     """0 unless `point` is at the `first` source's azimuth and further from level.
 
     To a line that is nearer to broadside, and this is the cosine of the elevation that it takes.
     """
-    if frame.dimensions == 1:
+    if compass.dimensions == 1:
         cosine = point[0] / (first[0] or 1e-9)
-        return cosine if 1e-3 < cosine < 1 and not frame.upright else 0.0
-    (azimuth, elevation), (direct, level) = frame.angles(point), frame.angles(first)
-    steeper = abs(elevation or 0) > abs(level or 0)
-    return float(steeper and abs(math.remainder(azimuth - direct, 360)) < MIRROR_DEGREES)
+        return cosine if 1e-3 < cosine < 1 and not compass.upright else 0.0
+    (azimuth, elevation), (direct, level) = compass.angles(point), compass.angles(first)
+    return 1.0 * (abs(elevation) > abs(level) and turn(azimuth, direct) < MIRROR_DEGREES)
 
 
-class Cones(NamedTuple):
+class Cones(Struct):
     """A body tells directions apart sharply along one axis, and round it only by its shadows."""
 
     axis: int
-    width: float
+    width: float  # 0 if there is no such body
 
     @classmethod
-    def of(cls, response: Response) -> "Cones | None":
+    def of(cls, response: Response) -> Self:
         widths = response.beam_width(response.frequencies[-1])[: response.directions.dimensions]
         sharpest, *others = sorted(widths.tolist())
         body = len(others) == 2 and not isinstance(response, PlaneWave | NearField)
-        return (
-            cls(int(widths.argmin()), sharpest) if body and others[0] > SHARPER * sharpest else None
-        )
+        sharper = body and others[0] > SHARPER * sharpest
+        return cls(axis=int(widths.argmin()), width=sharpest * sharper)
 
     def share(self, point: Point, other: Point) -> bool:
         return abs(point[self.axis] - other[self.axis]) < CONE * self.width
@@ -176,15 +170,15 @@ def confusion(point: Point, other: Point, merit: float, others: float) -> float:
     return math.inf if mine >= theirs else 0.0
 
 
-def unresolved(point: Point, other: Point, width: float, scale: float, frame: Directions) -> bool:
-    """A source and its image in a table or floor may be fitted as two, one above the other."""
-    if frame.dimensions == 1 or math.dist(point, other) > BLURRED_WIDTHS * width:
+def unresolved(points: tuple[Point, Point], widths: float, scale: float, compass: Compass) -> bool:
+    """A source and its image in a table or floor may be fitted as two, so many `widths` apart."""
+    if compass.dimensions == 1 or widths > BLURRED_WIDTHS:
         return False
-    turn = frame.angles(point)[0] - frame.angles(other)[0]
-    return abs(math.remainder(turn, 360)) < scale * BLURRED_DEGREES
+    apart = turn(compass.angles(points[0])[0], compass.angles(points[1])[0])
+    return apart < scale * BLURRED_DEGREES
 
 
-def common_mode(source: Totals, young: bool, frame: Directions) -> bool:
+def common_mode(source: Totals, young: bool, compass: Compass) -> bool:
     """Electrical noise is steady and the same on all channels. To a line, so is real sound."""
     steady = young or source.onsets < max(CHANCE[0], source.steady / 2)
-    return bool(frame.dimensions > 1 and steady and source.common < COMMON)
+    return compass.dimensions > 1 and steady and source.common < COMMON

@@ -6,9 +6,8 @@ F bins, N sensors, L snapshots, M directions. A dictionary is packed: (F, N, blo
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdoa.solvers.algebra import Moments
-from streamdoa.solvers.kernels.jit import inline, kernel
-from streamdoa.solvers.kernels.simd import (
+from streamdoa.jit import inline, kernel
+from streamdoa.jit.lanes import (
     LINE,
     WIDTH,
     conj,
@@ -21,6 +20,7 @@ from streamdoa.solvers.kernels.simd import (
     take,
     total,
 )
+from streamdoa.solvers.algebra import Moments
 
 Reals = NDArray[np.float32]
 Complexes = NDArray[np.complex64]

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamdoa.jit import inline, kernel
 from streamdoa.solvers.algebra import Complexes, Floats, Reals
-from streamdoa.solvers.kernels.jit import inline, kernel
 
 LEAST_FREEDOM = 1e-3  # a sensor or a direction that the known sources leave less of is spent
 SILENT = 1e-42  # a cell that is expected to steer less power than this says nothing

@@ -13,8 +13,8 @@ from numpy import float32 as f32
 
 from streamdoa.estimator.audio.kernels import C64, F32
 from streamdoa.estimator.audio.kernels.cholesky import factorise, inverse_diagonal, substitute
-from streamdoa.solvers.kernels.jit import inline, kernel, stage
-from streamdoa.solvers.kernels.simd import (
+from streamdoa.jit import inline, kernel, stage
+from streamdoa.jit.lanes import (
     WIDTH,
     aligned,
     conj,

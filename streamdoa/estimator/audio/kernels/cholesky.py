@@ -4,8 +4,8 @@ The first `size` rows hold the lower triangle of C, and any further rows hold ri
 """
 
 from streamdoa.estimator.audio.kernels import F32
-from streamdoa.solvers.kernels.jit import inline
-from streamdoa.solvers.kernels.simd import conj, inverse_root, load, real, store
+from streamdoa.jit import inline
+from streamdoa.jit.lanes import conj, inverse_root, load, real, store
 
 
 @inline

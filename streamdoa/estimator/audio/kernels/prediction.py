@@ -6,8 +6,8 @@ lanes, for each of the B bands that fill F. Regressor j is sensor j % N of the f
 
 from streamdoa.estimator.audio.kernels import C64, F32
 from streamdoa.estimator.audio.kernels.cholesky import factorise, substitute
-from streamdoa.solvers.kernels.jit import kernel
-from streamdoa.solvers.kernels.simd import WIDTH, conj, load, put, real, spread, store, take
+from streamdoa.jit import kernel
+from streamdoa.jit.lanes import WIDTH, conj, load, put, real, spread, store, take
 
 
 @kernel

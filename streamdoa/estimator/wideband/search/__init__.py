@@ -2,13 +2,14 @@
 
 from typing import Protocol
 
+import numpy as np
+from numpy.typing import NDArray
+
 from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.grid import Grid
 from streamdoa.arrays.responses import PlaneWave, Response
 from streamdoa.estimator.wideband.fit import Fit
 from streamdoa.estimator.wideband.search.grid import GridSearch, grid_step
-from streamdoa.estimator.wideband.whitener import Whitener
-from streamdoa.solvers.kernels.wide.records import F32
 
 GRID_VALUES = 16_000  # directions times sensors, at most: 32 MB of steering vectors
 FEWEST_DIRECTIONS = 1500  # for a response that only a grid can search
@@ -18,29 +19,26 @@ class Search(Protocol):
     grid: Grid
 
     @property
-    def votes(self) -> F32:
+    def gamma(self) -> NDArray[np.float32]:
         """(M,), on `grid`: the log likelihood that one more source there would add."""
 
     def clear(self) -> None: ...
 
-    def slide(self) -> None:
-        """Begin an update."""
-
-    def vote(self, *, beneath: bool) -> None:
+    def vote(self, beneath: bool) -> None:
         """Count the newest cells. With `beneath`, look under the sources that dominate them."""
 
-    def propose(self, needed: tuple[float, float]) -> list[Floats]:
-        """The best new point and its rivals, if it has the votes `needed` in either view."""
+    def propose(self, onsets: float, steady: float) -> list[Floats]:
+        """End an update: the best new point and its rivals, if it has so many votes in a view."""
 
 
-def search_for(response: Response, whitener: Whitener, fit: Fit, updates: int) -> Search:
+def search_for(response: Response, fit: Fit, updates: int) -> Search:
     step, most = grid_step(response), GRID_VALUES // response.sensors
     if not isinstance(response, PlaneWave):
         most = max(most, min(FEWEST_DIRECTIONS, 4 * most))
-        return GridSearch(response, response.grid(step, most), whitener, fit, updates)
+        return GridSearch(response, response.grid(step, most), fit, updates)
     grid = response.grid(step, most)
     if grid.step <= step:
-        return GridSearch(response, grid, whitener, fit, updates)
+        return GridSearch(response, grid, fit, updates)
     from streamdoa.estimator.wideband.search.correlation import CorrelationSearch
 
-    return CorrelationSearch(response, whitener, fit, updates)
+    return CorrelationSearch(response, fit, updates)

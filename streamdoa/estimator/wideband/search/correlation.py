@@ -9,14 +9,16 @@ import math
 from itertools import combinations, product
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.responses import PlaneWave
-from streamdoa.estimator.wideband.fit import Fit
+from streamdoa.estimator.wideband.fit import KNOWN, Fit
 from streamdoa.estimator.wideband.search.grid import WIDEST_STEP
-from streamdoa.estimator.wideband.whitener import Whitener
-from streamdoa.solvers.kernels.wide.records import F32, IM, RE
+from streamdoa.jit import lanes
 from streamdoa.solvers.wide.constants import STEADY_WEIGHT
+
+F32 = NDArray[np.float32]
 
 PAIRS = 48  # at most: a sample of them has sidelobes 17 dB down
 PER_CYCLE = 8  # delays, at the highest frequency
@@ -27,10 +29,10 @@ SIGNIFICANT = 4.0  # standard deviations of the steered power, from which a peak
 
 
 class CorrelationSearch:
-    def __init__(self, response: PlaneWave, whitener: Whitener, fit: Fit, updates: int) -> None:
-        self._response, self._whitener, self._fit = response, whitener, fit
+    def __init__(self, response: PlaneWave, fit: Fit, updates: int) -> None:
+        self._response, self._fit = response, fit
         self.grid = response.grid(WIDEST_STEP, 500)  # only for displays
-        self.votes: F32 = np.zeros(len(self.grid.points), "f4")
+        self.gamma: F32 = np.zeros(len(self.grid.points), "f4")
         pairs = np.array(list(combinations(range(response.sensors), 2)))
         self._first, self._second = np.random.default_rng(0).permutation(pairs)[:PAIRS].T
         leads, hertz = response.directions.leads, response.frequencies
@@ -50,29 +52,30 @@ class CorrelationSearch:
     def clear(self) -> None:
         self._cross.fill(0)
 
-    def slide(self) -> None:
-        self._cross *= self._decay
-
-    def vote(self, *, beneath: bool) -> None:
+    def vote(self, beneath: bool) -> None:
         """What the sources leave of a cell counts by its size, so it always looks beneath them."""
-        whitener, bins = self._whitener, self._whitener.bins
-        left = self._fit.sources.left[..., :bins]
-        weight = (whitener.onsets.weight + STEADY_WEIGHT * whitener.steady.weight)[:bins]
-        z = left[:, RE] + 1j * left[:, IM]
-        self._cross += z[self._first] * (weight * z[self._second].conj())
+        whitener, bins = self._fit.whitener, self._cross.shape[1]
+        onsets, steady = (lanes.numbers(v.weight, bins) for v in (whitener.onsets, whitener.steady))
+        z = lanes.numbers(self._fit.mixture.left, bins)
+        self._cross += z[self._first] * ((onsets + STEADY_WEIGHT * steady) * z[self._second].conj())
 
-    def propose(self, needed: tuple[float, float]) -> list[Floats]:
-        """This judges a peak by the correlations' own spread, not by the votes `needed`."""
+    def propose(self, onsets: float, steady: float) -> list[Floats]:
+        """This judges a peak by the correlations' own spread, not by its votes."""
+        found = self._peak()
+        # Twice after a find, or what came before it was known would propose it again.
+        self._cross *= self._decay ** (1 + len(found))
+        return found
+
+    def _peak(self) -> list[Floats]:
         correlations = self._cross.view("f4") @ self._transform
         noise = math.sqrt(np.vecdot(self._cross, self._cross).real.sum() / 2)
         if correlations.max(axis=1).sum() <= SIGNIFICANT * noise:
             return []
         points, powers = self._climb(correlations)
-        powers[self._fit.knows(points)] = 0
-        if powers[best := powers.argmax()] <= SIGNIFICANT * noise:
-            return []
-        self._cross *= self._decay  # or what came before it was known would propose it again
-        return [points[best]]
+        for source in self._fit.mixture.sources:
+            gaps = points / self._fit.beam_width - source.point
+            powers[np.vecdot(gaps, gaps) < KNOWN**2] = 0
+        return [points[powers.argmax()]] if powers.max() > SIGNIFICANT * noise else []
 
     def _climb(self, correlations: F32) -> tuple[Floats, F32]:
         """The best points, and the steered power at each."""

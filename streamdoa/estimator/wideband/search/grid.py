@@ -2,18 +2,21 @@
 
 import math
 from bisect import bisect_right
+from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.grid import Grid
 from streamdoa.arrays.responses import Response
 from streamdoa.estimator.wideband.fit import Fit
 from streamdoa.estimator.wideband.rules import Cones
-from streamdoa.estimator.wideband.whitener import Whitener, padded, split
-from streamdoa.solvers.kernels.jit import fixed
-from streamdoa.solvers.kernels.wide.records import F32
-from streamdoa.solvers.kernels.wide.vote import Ballots, count, vote
+from streamdoa.jit import compiled, lanes
+from streamdoa.jit.lanes import WIDTH, highest, maximum, places, power, spread, where
+from streamdoa.jit.structs import Doubles, Reals, Struct
+from streamdoa.solvers.kernels.wide.records import ONSETS, STEADY, Cells
+from streamdoa.solvers.kernels.wide.vote import Ballots, vote
 
 GRID_STEP = 0.75  # of the narrowest beam width: a new source has only to land inside its beam
 COARSEST = 1.5  # beam widths: a bin in which the grid's step is more than this does not vote
@@ -38,53 +41,96 @@ def grid_step(response: Response) -> float:
     return step / (2 if response.axes == 1 else 1)  # a line's grid is even in angle, and cheap
 
 
-class GridSearch:
-    def __init__(
-        self, response: Response, grid: Grid, whitener: Whitener, fit: Fit, updates: int
-    ) -> None:
-        self.grid, self._whitener, self._fit = grid, whitener, fit
-        hertz, size, sensors = response.frequencies, padded(len(grid.points)), response.sensors
+class GridSearch(Struct):
+    """Its directions lie along M lanes, and the window has U updates."""
+
+    fit: Fit
+    ballots: Ballots
+    votes: Annotated[Reals, "U 2 M"]  # in each view
+    newest: int  # update
+    stale: bool  # whether that one's votes are still those of a window ago
+    size: int  # of the grid
+    points: Annotated[Reals, "M D"]  # in beam widths
+    best: Annotated[Doubles, "D"]
+
+    def __init__(self, response: Response, grid: Grid, fit: Fit, updates: int) -> None:
+        hertz, self.grid = response.frequencies, grid
         fine = bisect_right(hertz, COARSEST, key=lambda f: grid.step / response.beam_width(f).min())
         bins = max(fine, math.ceil(len(hertz) / 4))
         voters = response if bins == len(hertz) else response.at(hertz[:bins])
-        self._ballots = Ballots(
-            split(voters.steering(grid.points).T, np.zeros((bins, sensors, 2, size), "f4")),
-            np.zeros((updates, 2, size), "f4"),
-            np.zeros((sensors + 1, 2, size), "f4"),
-            np.zeros((2, size), "f4"),
-        )
-        self._rivals = RIVALS if is_sparse(response) or Cones.of(response) else 1
-        self._vote, self._count = fixed(vote), fixed(count)
-        self._strides = [math.ceil(bins / most) for most in VOTERS]
-        self._points, self._newest = grid.points / fit.beam_width, 0
+        sizes = fit.whitener.sizes | {"F": bins, "M": lanes.blocks(len(grid.points)), "U": updates}
+        ballots = Ballots(sizes, voter=Cells(sizes | {"C": 1}))
+        super().__init__(sizes, fit=fit, ballots=ballots, size=len(grid.points))
+        lanes.fill(ballots.steering.swapaxes(0, 1), voters.steering(grid.points).T)
+        lanes.fill(self.points, (grid.points / fit.beam_width).T)
+        self._rivals = RIVALS if is_sparse(response) or Cones.of(response).width else 1
 
     @property
-    def votes(self) -> F32:
-        return np.asarray(self._ballots.votes.sum(axis=0).max(axis=0)[: len(self._points)].clip(0))
+    def gamma(self) -> NDArray[np.float32]:
+        return np.asarray(self.votes["real"].sum(axis=0).max(axis=0).ravel()[: self.size].clip(0))
 
     def clear(self) -> None:
-        self._ballots.votes.fill(0)
+        self.votes["real"] = 0
 
-    def slide(self) -> None:
-        self._newest = (self._newest + 1) % len(self._ballots.votes)
-        self._ballots.votes[self._newest] = 0
+    @compiled
+    def vote(self, beneath: bool) -> None:
+        self._renew()
+        whitener, left, bins = self.fit.whitener, self.fit.mixture.left, len(self.ballots.steering)
+        for view in range(2):
+            cells, stride = whitener.steady if view else whitener.onsets, -(-bins // VOTERS[view])
+            votes = self.votes[self.newest, view]
+            vote(cells, left, beneath and view == STEADY, stride, self.ballots, votes)
 
-    def vote(self, *, beneath: bool) -> None:
-        whitener, left = self._whitener, self._fit.sources.left
-        for cells, stride in zip(whitener.views, self._strides, strict=True):
-            self._vote(
-                cells, whitener.freedom(cells), left, beneath, stride, self._ballots, self._newest
-            )
-
-    def propose(self, needed: tuple[float, float]) -> list[Floats]:
-        points, fit, least, found = self._points, self._fit, 1.0, list[Floats]()
+    def propose(self, onsets: float, steady: float) -> list[Floats]:
+        least, found = 1.0, list[Floats]()
         while len(found) < self._rivals:
-            best, votes = self._count(self._ballots, len(points), needed)
+            best, votes = self._elect(onsets, steady, least)
             if votes <= least:
                 break
-            gaps = points - points[best]
-            self._ballots.votes[..., np.flatnonzero(np.vecdot(gaps, gaps) < SPENT**2)] = 0
-            if not fit.knows(self.grid.points[best, None])[0]:
-                found.append(self.grid.points[best])
-                least = max(least, CLOSE * votes)
+            found.append(self.grid.points[best])
+            least = max(least, CLOSE * votes)
+        self.newest, self.stale = (self.newest + 1) % len(self.votes), True
         return found
+
+    @compiled
+    def _elect(self, onsets: float, steady: float, least: float) -> tuple[int, float]:
+        """The best direction that is not yet known, and its votes over those needed."""
+        self._renew()
+        while True:
+            best, most = self._count(onsets, steady)
+            if most <= least:
+                return best, most
+            for d in range(len(self.best)):
+                self.best[d] = self.points[best // WIDTH, d][best % WIDTH]
+            self._spend()
+            if not self.fit.knows(self.best):
+                return best, most
+
+    def _renew(self) -> None:
+        for view in range(2 * self.stale):
+            for m in range(len(self.points)):
+                self.votes[self.newest, view, m] = 0
+        self.stale = False
+
+    def _count(self, onsets: float, steady: float) -> tuple[int, float]:
+        best, most = 0, 0.0
+        for m in range(len(self.points)):
+            fresh, lasting = spread(0), spread(0)
+            for votes in self.votes:
+                # An update with no onset from there says nothing against one in another.
+                fresh, lasting = fresh + maximum(votes[ONSETS, m], 0), lasting + votes[STEADY, m]
+            counted = maximum(fresh / onsets, lasting / steady)
+            counted = where(places() < self.size - m * WIDTH, counted, 0)
+            top = highest(counted)
+            if top > most:
+                best, most = m * WIDTH - int(highest(where(counted < top, -WIDTH, -places()))), top
+        return best, most
+
+    def _spend(self) -> None:
+        for m in range(len(self.points)):
+            square = spread(0)
+            for d in range(len(self.best)):
+                square += power(self.points[m, d] - self.best[d])
+            for votes in self.votes:
+                for view in range(2):
+                    votes[view, m] = where(square < SPENT**2, 0, votes[view, m])

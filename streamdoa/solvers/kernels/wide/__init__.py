@@ -1,6 +1,6 @@
 """The steps of `solvers.wide.model` that visit every cell, compiled.
 
-`whiten` makes an update's cells, `explain` fits the sources to them, and `vote` looks for more.
-All are written in `lanes`: linear algebra on all the cells at once. They take the named records
-of `records`, and allocate nothing.
+`measure` and `whiten` make an update's cells, `explain` fits the sources to them, `score` and
+`move` find where those should go, and `vote` looks for more. All are written as for one cell, and
+work on `jit.lanes` of sixteen. They take the structs of `records`, and allocate nothing.
 """

@@ -1,311 +1,160 @@
-"""Fitting the sources to one view of an update's cells."""
+"""How likely each explanation makes the cells of one view, and what each source adds."""
 
 import math
 
-import numpy as np
-from numpy import float32 as f32
-
-from streamdoa.solvers.kernels.fastmath import exp2, log2
-from streamdoa.solvers.kernels.jit import in_place, inline
-from streamdoa.solvers.kernels.wide import lanes
-from streamdoa.solvers.kernels.wide.lanes import MINUS, PLUS, power
-from streamdoa.solvers.kernels.wide.records import (
-    F32,
-    F64,
-    IM,
-    ONSETS,
-    RE,
-    ROW,
-    STEADY,
-    Cells,
-    Scratch,
-    Sources,
-    Sums,
+from streamdoa.jit.lanes import (
+    Real,
+    conj,
+    exp2,
+    inverse_root,
+    log2,
+    maximum,
+    minimum,
+    power,
+    spread,
+    total,
 )
+from streamdoa.jit.structs import Doubles, Reals
+from streamdoa.solvers.kernels.wide.algebra import as_heard, dot, factorise, solve
+from streamdoa.solvers.kernels.wide.records import STEADY, Cells, Mixture, Scratch, Source
 from streamdoa.solvers.wide import constants
+from streamdoa.solvers.wide.model import ALONE, DIFFUSE, TOGETHER, WHITE
 
-WHITE, DIFFUSE, TOGETHER, ALONE = ROW
-IMPOSSIBLE = f32(-1000)
+IMPOSSIBLE = -1000.0  # a log₂ likelihood
 LN2 = math.log(2)
 
 
-@inline
-def alone(match: f32, beta: f32, freedom: f32) -> f32:
+def alone(match: Real, beta: Real, freedom: float) -> Real:
     """log₂ likelihood of one source, where `match` is |aᴴz|² for unit vectors."""
-    return log2(f32(1) - beta) - freedom * log2(f32(1) - beta * min(match, f32(1)))
+    return log2(1 - beta) - freedom * log2(1 - beta * minimum(match, 1))
 
 
-@in_place
-def explain(
-    cells: Cells,
-    freedom: f32,
-    sources: Sources,
-    count: int,
-    shares: F64,
-    sums: Sums,
-    step: int,
-    scratch: Scratch,
-) -> None:
-    """`model.explain` for the first `count` sources. It updates `shares` and their ρ, and fills
-    the `sums` of this `step` and view."""
-    view = ONSETS if cells.onsets else STEADY
-    table, rows = scratch.table, ALONE + count
-    total, top = scratch.reals[0], cells.likelihood
+def explain(cells: Cells, mixture: Mixture, scratch: Scratch) -> None:
+    """`model.explain`, `update_gamma` and each source's `evidence`, for the newest step."""
+    sources, gamma, view, count = mixture.sources, mixture.gamma, cells.view, len(mixture.sources)
+    for c in range(len(cells.z)):
+        _tabulate(cells, c, mixture, scratch)
+    for row in range(ALONE):
+        is_used = row == WHITE or view == STEADY
+        gamma[row] = mixture.shares[view, row] + constants.RESEED if is_used else 0.0
     for k in range(count):
-        _aim(cells, freedom, sources.steering[k], k, scratch)
-    for c in range(len(top)):
-        table[WHITE, c], top[c] = 0, 0
-        table[DIFFUSE, c], table[TOGETHER, c] = cells.diffuse[c], IMPOSSIBLE
-    joint = count > 0 and not cells.onsets
-    if joint:
-        _together(sources.rho, count, freedom, scratch)
-    for row in range(rows + count * joint):
-        for c in range(len(top)):
-            top[c] = table[row, c] if table[row, c] > top[c] else top[c]
-    for row in range(rows + count * joint):
-        for c in range(len(top)):
-            table[row, c] = exp2(table[row, c] - top[c])
+        gamma[ALONE + k], gamma[ALONE + count + k] = sources[k].share[view] + constants.RESEED, 0.0
+    _test(cells, mixture, mixture.blend, False, scratch)
+    for row in range(ALONE):
+        mixture.shares[view, row] = gamma[row]
+    for k in range(count):
+        sources[k].share[view] = gamma[ALONE + k]
+        gamma[ALONE + k] += gamma[TOGETHER] / count
+    blend = mixture.blend
+    if count and view == STEADY:
+        gamma[TOGETHER], blend = 0.0, scratch.blend
+        _test(cells, mixture, blend, True, scratch)
+    for c in range(len(blend)):
+        cells.likelihood[c] += log2(blend[c])
 
-    trial, usual = scratch.shares[0], scratch.shares[1]
-    for row in range(len(usual)):
-        is_used = row < rows and (row == WHITE or row >= ALONE or not cells.onsets)
-        usual[row] = shares[row] + constants.RESEED if is_used else 0.0
-    _test(cells.weight, count, usual, trial, total, sums.evidence[step, view], scratch)
+
+def _tabulate(cells: Cells, c: int, mixture: Mixture, scratch: Scratch) -> None:
+    """Fill column c of the table."""
+    table, sources, rows = mixture.table, mixture.sources, ALONE + len(mixture.sources)
+    table[WHITE, c], table[DIFFUSE, c], table[TOGETHER, c] = 0, IMPOSSIBLE, IMPOSSIBLE
+    for k in range(len(sources)):
+        table[ALONE + k, c] = _aim(cells, c, sources[k])
+    if cells.view == STEADY:
+        table[DIFFUSE, c], rows = cells.diffuse[c], rows + len(sources)
+        if len(sources):
+            _together(c, cells.freedom, mixture, scratch)
+    top = spread(0)
     for row in range(rows):
-        shares[row] = usual[row]
-    if joint:
-        for k in range(count):
-            usual[ALONE + k] += usual[TOGETHER] / count
-        usual[TOGETHER], total = 0.0, scratch.reals[4]
-        _test(cells.weight, count, usual, trial, total, sums.solo[step, view], scratch)
-    for c in range(len(top)):
-        top[c] += log2(total[c])
+        top = maximum(table[row, c], top)
+    for row in range(rows):
+        table[row, c] = exp2(table[row, c] - top)
+    cells.likelihood[c] = top
 
-    if not cells.onsets:
-        lanes.copy(sources.left, cells.z)
+
+def _aim(cells: Cells, c: int, source: Source) -> Real:
+    """Whiten its steering vector to unit length. Returns the log₂ likelihood of it alone."""
+    a = source.a[c]
+    length = as_heard(cells, c, source.steering[c], a)
+    source.scale[c] = scale = inverse_root(length)
+    for n in range(len(a)):
+        a[n] *= scale
+    rho = minimum(cells.snr[c] * length, 1 / constants.LEAST_RESIDUAL)
+    source.beam[c], source.beta[c] = dot(a, cells.z[c], len(a)), rho / (1 + rho)
+    return alone(power(source.beam[c]), source.beta[c], cells.freedom)
+
+
+def _together(c: int, freedom: float, mixture: Mixture, scratch: Scratch) -> None:
+    """The paper's posterior, for amplitudes of variance ρ."""
+    sources, gram, inverse = mixture.sources, scratch.gram, scratch.inverse
+    count, log_det = len(sources), spread(0)
     for k in range(count):
-        sums.common[step, view, k] = _pull(
-            cells, freedom, sources, k, count * joint, shares, scratch
-        )
-        _score(cells.weight, sources.points[k], step, view, k, sums, scratch)
-
-
-@in_place
-def _aim(cells: Cells, freedom: f32, steering: F32, k: int, scratch: Scratch) -> None:
-    """Whiten source k's vector to unit length and its slopes square to that, and fit it alone."""
-    vectors, sensors = scratch.vectors[k], len(cells.z)
-    a, length, factor, along = vectors[0], scratch.reals[2], scratch.reals[3], scratch.numbers[0]
-    for d in range(len(vectors)):
-        for n in range(sensors):
-            lanes.scale(vectors[d, n], cells.gain[n], steering[d, n])
-        lanes.solve(cells.whitener, vectors[d], sensors * cells.onsets)
-    lanes.normalise(a, length, factor)
-    for d in range(1, len(vectors)):
-        lanes.dot(along, a, vectors[d], sensors)
-        for n in range(sensors):
-            lanes.add_product(vectors[d, n], MINUS, along, a[n])
-            lanes.shrink(vectors[d, n], factor)
-    beam, beta, row = scratch.beams[k], scratch.beta[k], scratch.table[ALONE + k]
-    lanes.dot(beam, a, cells.z, sensors)
-    for c in range(len(row)):
-        rho = min(cells.snr[c] * length[c], f32(1 / constants.LEAST_RESIDUAL))
-        beta[c] = rho / (f32(1) + rho)
-    for c in range(len(row)):
-        row[c] = alone(power(beam, c), beta[c], freedom)
-
-
-@in_place
-def _together(rho: F64, count: int, freedom: f32, scratch: Scratch) -> None:
-    """The paper's posterior, for amplitudes of variance ρ: `gram` becomes its covariance."""
-    gram, inverse, mean, table = scratch.gram, scratch.inverse, scratch.amplitudes, scratch.table
-    rest, log_det, sensors = scratch.reals[1], scratch.reals[2], scratch.vectors.shape[2]
-    prior = f32(0)
-    for k in range(count):
+        a = sources[k].a[c]
+        for j in range(count):
+            inverse[k, j] = 1.0 * (j == k)
         for j in range(k):
-            lanes.dot(gram[k, j], scratch.vectors[k, 0], scratch.vectors[j, 0], sensors)
-        lanes.fill(gram[k, k, RE], f32(1 + 1 / rho[k]))
-        prior += log2(f32(rho[k]))
-    lanes.factorise(gram, count, log_det)
+            gram[k, j] = dot(a, sources[j].a[c], len(a))
+        gram[k, k] = 1 + 1 / sources[k].rho
+        log_det += log2(sources[k].rho)
+    log_det += factorise(gram, count)
     for k in range(count):
+        solve(gram, inverse[k], count)
+    rest = spread(1)
+    for k in range(count):
+        source, mean = sources[k], spread(0j)
         for j in range(count):
-            lanes.fill(inverse[k, j, RE], f32(j == k))
-            lanes.fill(inverse[k, j, IM], f32(0))
-        lanes.solve(gram, inverse[k], count)
-    lanes.fill(rest, f32(1))
+            source.covariance[j, c] = entry = dot(inverse[j], inverse[k], count)
+            mean += conj(entry) * sources[j].beam[c]
+        source.amplitude[c] = mean
+        rest -= (conj(source.beam[c]) * mean).real
+    mixture.rest[c] = rest = maximum(rest, constants.LEAST_RESIDUAL)
+    mixture.table[TOGETHER, c] = -log_det - freedom * log2(rest)
     for k in range(count):
-        for j in range(count):
-            lanes.dot(gram[k, j], inverse[j], inverse[k], count)
-        lanes.dot(mean[k], gram[k], scratch.beams, count)
-        beam = scratch.beams[k]
-        for c in range(len(rest)):
-            rest[c] -= beam[RE, c] * mean[k, RE, c] + beam[IM, c] * mean[k, IM, c]
-    for c in range(len(rest)):
-        rest[c] = max(rest[c], f32(constants.LEAST_RESIDUAL))
-        table[TOGETHER, c] = -log_det[c] - prior - freedom * log2(rest[c])
-    for k in range(count):
-        row, amplitude, variance = table[ALONE + count + k], mean[k], gram[k, k, RE]
-        unprior = log2(f32(rho[k])) - prior
-        for c in range(len(rest)):
-            misfit = freedom * log2(rest[c] + power(amplitude, c) / variance[c])
-            row[c] = unprior - log_det[c] - log2(variance[c]) - misfit
+        source, variance = sources[k], sources[k].covariance[k, c].real
+        misfit = freedom * log2(rest + power(source.amplitude[c]) / variance)
+        mixture.table[ALONE + count + k, c] = log2(source.rho / variance) - log_det - misfit
 
 
-@in_place
-def _test(
-    weight: F32, count: int, shares: F64, trial: F64, total: F32, evidence: F64, scratch: Scratch
-) -> None:
-    """Update `shares`, and find what is lost if the others must take each source's cells."""
-    table, rows = scratch.table, ALONE + count
+def _test(cells: Cells, mixture: Mixture, blend: Reals, solo: bool, scratch: Scratch) -> None:
+    """Update γ, and find what is lost if the others must take each source's cells."""
+    trial, count = scratch.gamma, len(mixture.sources)
+    rows = ALONE + 2 * count
     for k in range(count):
-        for row in range(len(trial)):
-            trial[row] = shares[row]
-        trial[rows + k], trial[TOGETHER], trial[ALONE + k] = trial[TOGETHER], 0.0, 0.0
-        evidence[k] = _learn(table, weight, trial, scratch.reals[3], scratch.reals[2])
-    whole = _learn(table, weight, shares, total, scratch.reals[2])
-    for k in range(count):
-        evidence[k] = whole - evidence[k]
+        for row in range(rows):
+            trial[row] = mixture.gamma[row]
+        trial[ALONE + count + k], trial[TOGETHER], trial[ALONE + k] = trial[TOGETHER], 0.0, 0.0
+        sums = mixture.sources[k].sums
+        lost = sums.solo if solo else sums.evidence
+        lost[mixture.step, cells.view] = -_learn(
+            mixture, cells, trial, scratch.blend, scratch.ratio
+        )
+    whole = _learn(mixture, cells, mixture.gamma, blend, scratch.ratio)
+    for source in mixture.sources:
+        lost = source.sums.solo if solo else source.sums.evidence
+        lost[mixture.step, cells.view] += whole
 
 
-@in_place
-def _learn(table: F32, weight: F32, shares: F64, total: F32, ratio: F32) -> float:
-    """γ ← γ · Σ w p / (p·γ), normalised. Returns Σ w log(p·γ), and fills `total` with p·γ."""
-    for done in range(constants.ROUNDS + 1):
+def _learn(mixture: Mixture, cells: Cells, gamma: Doubles, blend: Reals, ratio: Reals) -> float:
+    """γ ← γ · Σ w p / (γ·p), normalised. Returns Σ w log(γ·p), and fills `blend` with γ·p."""
+    table, rows, bits = mixture.table, ALONE + 2 * len(mixture.sources), spread(0)
+    for left in range(constants.ROUNDS, -1, -1):
         whole = 0.0
-        for row in range(len(shares)):
-            whole += shares[row]
-        lanes.fill(total, f32(1e-30))
-        for row in range(len(shares)):
-            shares[row] /= whole
-            share = f32(shares[row])
-            for c in range(len(total) if share else 0):
-                total[c] += share * table[row, c]
-        if done == constants.ROUNDS:
-            break
-        for c in range(len(total)):
-            ratio[c] = weight[c] / total[c]
-        for row in range(len(shares)):
-            if shares[row]:
-                part, share = f32(1e-3), f32(shares[row])
-                for c in range(len(total)):
+        for row in range(rows):
+            whole += gamma[row]
+        for c in range(len(blend)):
+            blend[c] = 1e-30
+        for row in range(rows):
+            gamma[row] = share = gamma[row] / whole
+            for c in range(len(blend) if share else 0):
+                blend[c] += share * table[row, c]
+        for c in range(len(blend)):
+            if left:
+                ratio[c] = cells.weight[c] / blend[c]
+            else:
+                bits += cells.weight[c] * log2(blend[c])
+        for row in range(rows if left else 0):
+            share, part = gamma[row], spread(0)
+            if share:
+                for c in range(len(blend)):
                     part += share * table[row, c] * ratio[c]
-                shares[row] = part
-    bits = f32(0)
-    for c in range(len(total)):
-        bits += weight[c] * log2(total[c])
-    return float(bits) * LN2
-
-
-@in_place
-def _pull(
-    cells: Cells,
-    freedom: f32,
-    sources: Sources,
-    k: int,
-    others: int,
-    shares: F64,
-    scratch: Scratch,
-) -> float:
-    """Source k's part in each cell, and `scratch.vector`: the likelihood's slope along its a.
-
-    Returns its `Sums.common`.
-    """
-    total, rest, joint, part = (
-        scratch.reals[0],
-        scratch.reals[1],
-        scratch.reals[2],
-        scratch.reals[3],
-    )
-    stiffness, doubt = scratch.reals[4], scratch.reals[5]
-    beam, beta, mean = scratch.beams[k], scratch.beta[k], scratch.amplitudes[k]
-    factor, taken, pull = scratch.numbers[0], scratch.numbers[1], scratch.vector
-    share, joint_share = f32(shares[ALONE + k]), f32(shares[TOGETHER] if others else 0)
-    if not others:
-        lanes.fill(rest, f32(1))
-    for c in range(len(total)):
-        joint[c] = joint_share * scratch.table[TOGETHER, c] / total[c]
-        part[c] = share * scratch.table[ALONE + k, c] / total[c]
-    for i in range(2):
-        for c in range(len(total)):
-            taken[i, c] = part[c] * beam[i, c] + joint[c] * mean[i, c]
-    for c in range(len(total)):
-        doubt[c] = part[c] * freedom * beta[c] / (f32(1) - beta[c] * min(power(beam, c), f32(1)))
-    for i in range(2):
-        for c in range(len(total)):
-            factor[i, c] = doubt[c] * beam[i, c] + joint[c] * freedom / rest[c] * mean[i, c]
-    signal = unknown = f32(1e-3)
-    variance, inverse_rho, owned = scratch.gram[k, k, RE], f32(1 / sources.rho[k]), sources.owned[k]
-    for c in range(len(total)):
-        shared = joint[c] * freedom / rest[c] * power(mean, c)
-        stiffness[c] = doubt[c] * power(beam, c) + shared
-        signal += cells.weight[c] * shared
-        unknown += cells.weight[c] * joint[c] * (f32(1) - variance[c] * inverse_rho)
-    for c in range(len(total)):
-        sure = part[c] + joint[c]
-        doubt[c] = (f32(1) - sure) / (sure + f32(1e-6))
-    for c in range(len(total)):
-        own = min(part[c] * power(beam, c) + joint[c] * power(mean, c), f32(1))
-        owned[c] = max(owned[c], own * cells.weight[c] if cells.onsets else own)
-        part[c] = cells.weight[c] * (part[c] + joint[c] * min(power(mean, c), f32(1)))
-    apart = f32(0)
-    for c in range(len(total)):
-        common = alone(cells.common[c], beta[c], freedom)
-        apart += part[c] * (alone(power(beam, c), beta[c], freedom) - common)
-    for n in range(len(pull)):
-        lanes.fill(pull[n, RE], f32(0))
-        lanes.fill(pull[n, IM], f32(0))
-        lanes.add_conjugate(pull[n], PLUS, factor, cells.z[n])
-    if not others:
-        return float(apart) * LN2
-    sensors = len(pull)
-    snr = np.sqrt(sources.rho[k] * signal / unknown) / sensors
-    sources.rho[k] = sensors * min(max(snr, constants.LEAST_SNR), constants.MOST_SNR)
-    for n in range(sensors):
-        lanes.add_product(sources.left[n], MINUS, taken, scratch.vectors[k, 0, n])
-    for c in range(len(total)):
-        scratch.reals[6, c] = freedom / rest[c]
-    for j in range(others):
-        if j != k:
-            lanes.scale(taken, scratch.reals[6], mean)
-            lanes.scale(factor, joint, scratch.gram[k, j])
-            lanes.shrink(taken, joint)
-            lanes.add_conjugate(factor, PLUS, taken, scratch.amplitudes[j])
-            for n in range(sensors):
-                lanes.add_product(pull[n], MINUS, factor, scratch.vectors[j, 0, n])
-    return float(apart) * LN2
-
-
-@in_place
-def _score(
-    weight: F32, point: F64, step: int, view: int, k: int, sums: Sums, scratch: Scratch
-) -> None:
-    """Add up source k's gradient and Gauss-Newton information, from what `_pull` left."""
-    slopes, axes, value = scratch.vectors[k], len(point), scratch.reals[6]
-    part, stiffness, doubt = scratch.reals[3], scratch.reals[4], scratch.reals[5]
-    mass = sharpness = scatter = lost = f32(0)
-    trace = f32(1e-20)
-    for c in range(len(part)):
-        mass += part[c]
-    for d in range(axes):
-        lanes.real_dot(value, slopes[1 + d], scratch.vector)
-        gradient = f32(0)
-        for c in range(len(value)):
-            score = f32(2) * weight[c] * value[c]
-            gradient += score
-            scatter += score * score
-            lost += score * f32(2) * value[c] * doubt[c]
-        sums.moment[d, step, view, k] = gradient
-        for e in range(d + 1):
-            lanes.real_dot(value, slopes[1 + d], slopes[1 + e])
-            bend = spread = f32(0)
-            for c in range(len(value)):
-                bend += f32(2) * weight[c] * stiffness[c] * value[c]
-                spread += part[c] * value[c]
-            sums.information[d, e, step, view, k] = sums.information[e, d, step, view, k] = bend
-        trace, sharpness = trace + bend, sharpness + spread
-    kept = max(1 - lost / trace, constants.LEAST_CURVATURE)
-    for d in range(axes):
-        for e in range(axes):
-            sums.information[d, e, step, view, k] *= kept
-            sums.moment[d, step, view, k] += sums.information[d, e, step, view, k] * point[e]
-    sums.mass[step, view, k], sums.sharpness[step, view, k] = mass, sharpness
-    sums.scatter[step, view, k] = scatter
+                gamma[row] = total(part) + 1e-3
+    return float(total(bits) * LN2)

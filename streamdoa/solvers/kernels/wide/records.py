@@ -1,141 +1,169 @@
 """What sbl-wide's kernels take and fill.
 
-The last axis counts C cells, one for each bin, so that SIMD runs along it. A complex number is an
-axis of 2 before that. A Hermitian or triangular matrix keeps its lower blocks of W ≤ N sensors:
-(N, W, 2, C), where column j of row n is sensor n − n % W + j.
+Axes: T frames, N sensors, B bands and C lanes of cells, a cell for each bin; K sources of D
+coordinates; S steps in the window. A Hermitian or triangular matrix keeps its lower blocks of
+W ≤ N sensors: column j of row n is sensor n − n % W + j.
 """
 
-from typing import Any, NamedTuple
+from typing import Annotated, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-F32 = NDArray[np.float32]
-F64 = NDArray[np.float64]
+from streamdoa.jit.lanes import WIDTH, Real, places, where
+from streamdoa.jit.structs import Complexes, Doubles, Integers, Phasors, Reals, Singles, Struct
+from streamdoa.solvers.wide.levels import band_edges
 
-RE, IM = 0, 1
+Bins = Annotated[Phasors, "T N F"]
+
 ONSETS, STEADY = 0, 1  # the two views
+WHOLE, NOW = 0, 1  # a source's two estimates: over the whole window, and in its newest update
+TINY = 1e-20
 
 
-class Levels(NamedTuple):
-    """Up to T frames of N sensors in B bands, in units of their mean power."""
+class Bands(Struct):
+    """The runs of bins that share a noise level. None is narrower than lanes are."""
 
-    edges: NDArray[np.intp]  # (B + 1,), in bins
-    y: F32  # (T, N, 2, C): the frames; `whiten` overwrites them
-    noise: F32  # (T, B, N); enormous for a dead sensor
-    gain: F32  # (T, B, N): g, which whitens that noise; 1 for the quietest sensors
-    trusted: F32  # (T, B): Σ g²
-    floor: F32  # (T, B): the level of those sensors
-    unshared: F32  # (T, B): the part of it that is their own noise, and so no onset
-    redundancy: F32  # (T, B): neighbouring bins that say the same, as a multiple of the usual
-    usual_db: F32  # (N,): each sensor's level in the last few updates
-    shadow_db: F32  # (N,): how far under the others it may be by its nature
+    edges: Annotated[Integers, "B+1"]
+    first: Annotated[Integers, "C"]  # the band in which each of the lanes begin
+
+    @classmethod
+    def of(cls, bins: int) -> Self:
+        edges = band_edges(bins).astype(np.int64)
+        first = np.searchsorted(edges, range(0, bins, WIDTH), "right").astype(np.int64) - 1
+        return cls(edges=edges, first=first)
+
+    def at(self, c: int, values: Singles, column: int) -> Real:
+        """For each cell of lanes c, its band's number in a column of `values` (B, …)."""
+        band = self.first[c]
+        following = band + (band + 1 < len(values))
+        inside = places() < self.edges[band + 1] - c * WIDTH
+        return where(inside, values[band, column], values[following, column])
 
 
-class Background(NamedTuple):
+class Levels(Struct):
+    """The newest frames' levels, in units of their mean power."""
+
+    bands: Bands
+    unit: float = 1.0
+    frames: int
+    live: int  # sensors that are not dead
+    noise: Annotated[Singles, "T B N"]  # enormous for a dead sensor
+    gain: Annotated[Singles, "T B N"]  # g, which whitens that noise; 1 for the quietest sensors
+    trusted: Annotated[Singles, "B T"]  # Σ g²
+    floor: Annotated[Singles, "B T"]  # the level of those sensors
+    unshared: Annotated[Singles, "B T"]  # the part of it that is their own noise, and so no onset
+    worth: Annotated[Singles, "B T"]  # under 1 where neighbouring bins are more alike than usual
+    usual_db: Annotated[Singles, "N"]  # each sensor's level in the last few updates
+    shadow_db: Annotated[Singles, "N"]  # how far under the others it may be by its nature
+
+
+class Background(Struct):
     """What a stream has sounded like."""
 
-    covariance: F32  # (N, W, 2, C): B
-    diffuse: F32  # (N, W, 2, C): Γ
-    recent: F32  # (C,): the whitened power of the last few frames
-    power: F32  # (C,): at a sensor, in the newest frames
+    covariance: Annotated[Complexes, "C N W"]  # B
+    diffuse: Annotated[Complexes, "C N W"]  # Γ
+    recent: Annotated[Reals, "C"]  # the whitened power of the last few frames
+    power: Annotated[Reals, "C"]  # at a trusted sensor, in the newest frames
 
 
-class Cells(NamedTuple):
+class Cells(Struct):
     """One of the model's two views of an update."""
 
-    z: F32  # (N, 2, C): whitened, of unit length
-    gain: F32  # (N, C): g
-    whitener: F32  # (N, W, 2, C): the Cholesky factor that whitens onsets
-    weight: F32  # (C,): w
-    snr: F32  # (C,): for which a source that has the cell to itself is tested
-    power: F32  # (C,): at a sensor, in the steady view
-    diffuse: F32  # (C,): log₂ likelihood of a diffuse field
-    common: F32  # (C,): the match of a signal that is the same on all channels
-    likelihood: F32  # (C,): log₂, with the sources one at a time; `explain` fills it
-    onsets: bool  # which view it is
+    view: int
+    freedom: float  # the dimensions that a cell's likelihood counts
+    z: Annotated[Complexes, "C N"]  # whitened, of unit length
+    gain: Annotated[Reals, "C N"]  # g
+    whitener: Annotated[Complexes, "C N W"]  # the Cholesky factor that whitens onsets
+    weight: Annotated[Reals, "C"]  # w
+    snr: Annotated[Reals, "C"]  # for which a source that has the cell to itself is tested
+    likelihood: Annotated[Reals, "C"]  # log₂, with the sources one at a time; `explain` fills it
+    # In the steady view:
+    power: Annotated[Reals, "C"]  # at a sensor
+    diffuse: Annotated[Reals, "C"]  # log₂ likelihood of a diffuse field
+    common: Annotated[Reals, "C"]  # the match of a signal that is the same on all channels
 
 
-class Sources(NamedTuple):
-    """K sources in D coordinates, whose unit is the beam width."""
+class Sums(Struct):
+    """What the cells say of a source, in each step and view."""
 
-    points: F64  # (K, D)
-    steering: F32  # (K, 1 + D, N, 2, C): each one's vector, and then its slopes
-    tangents: F64  # (K, D, D): projects a step on to the ways in which it can move
-    rho: F64  # (K,): its SNR when all sound together
-    owned: F32  # (K, C): its share of each cell's power; `explain` raises it
-    left: F32  # (N, 2, C): the steady cells less the sources; `explain` fills it
-
-
-class Shares(NamedTuple):
-    """γ, or any number for each explanation of a cell: a row for each."""
-
-    white: int = 0
-    diffuse: int = 1
-    together: int = 2
-    alone: int = 3  # the first of K; after them come K more, for all together but one
+    evidence: Annotated[Doubles, "S 2"]  # the log likelihood that is lost without it
+    solo: Annotated[Doubles, "S 2"]  # the same, were there no cells in which all sound together
+    common: Annotated[Doubles, "S 2"]  # what is lost if it is the same on all channels
+    mass: Annotated[Doubles, "S 2"]  # Σ w r, where r is its part in a cell
+    sharpness: Annotated[Doubles, "S 2"]  # Σ w r ‖∂a‖²; the higher, the narrower the beam
+    scatter: Annotated[Doubles, "S 2"]  # Σ ‖w · score‖²
+    moment: Annotated[Doubles, "S 2 D"]  # information · point + gradient
+    information: Annotated[Doubles, "S 2 D D"]
 
 
-ROW = Shares()
+class Totals(Struct):
+    """What the whole window says of a source."""
+
+    onsets: float  # `Sums.evidence` in that view
+    steady: float
+    solo: float  # in the steady view
+    common: float
+    new_onsets: float  # the evidence in the newest update alone
+    new_steady: float
+    width: float  # of its beam, at its own frequencies
+    variance: float  # of its point, along an axis
+    last_variance: float  # along the last axis, were the others unknown
+    age: float  # frames from the newest back to the middle of its information
+    drift: float  # the squared distance from its steering vector to where it is now
+    sureness: float  # the information that the newest update has on that
 
 
-class Sums(NamedTuple):
-    """What the cells say of each source, in each of the window's S steps and in both views."""
+class Source(Struct):
+    """Its coordinates are in beam widths, except for the `estimates`."""
 
-    evidence: F64  # (S, 2, K): the log likelihood that is lost without it
-    solo: F64  # the same, were there no cells in which all sound together
-    common: F64  # the log likelihood that is lost if it is the same on all channels
-    mass: F64  # Σ w r, where r is its part in a cell
-    sharpness: F64  # Σ w r ‖∂a‖²; the higher, the narrower the beam
-    scatter: F64  # Σ ‖w · score‖²
-    moment: F64  # (D, S, 2, K): information · point + gradient
-    information: F64  # (D, D, S, 2, K)
-
-    @classmethod
-    def of(cls, steps: int, most: int, axes: int) -> "Sums":
-        shapes = [()] * 6 + [(axes,), (axes, axes)]
-        return cls._make(np.zeros((*shape, steps, 2, most)) for shape in shapes)
-
-
-class Totals(NamedTuple):
-    """What the whole window says of each source: a number for one, or (K,) for all."""
-
-    onsets: Any  # `Sums.evidence` in that view
-    steady: Any
-    solo: Any  # in the steady view
-    common: Any
-    new_onsets: Any  # the evidence in the newest update alone
-    new_steady: Any
-    width: Any  # of its beam, at its own frequencies
-    variance: Any  # of its point, along an axis
-    last_variance: Any  # along the last axis, were the others unknown
-    age: Any  # frames from the newest back to the middle of its information
-    drift: Any  # the squared distance from its steering vector to where it is now
-    sureness: Any  # the information that the newest update has on that
+    sums: Sums
+    totals: Totals
+    astray: bool  # whether it is to be steered to its newest estimate
+    rho: float  # its SNR when all sound together
+    share: Annotated[Doubles, "2"]  # γ of its being alone, in each view
+    point: Annotated[Doubles, "D"]  # to which it is steered
+    estimates: Annotated[Doubles, "2 D"]
+    tangents: Annotated[Doubles, "D D"]  # projects a step on to the ways in which it can move
+    owned: Annotated[Reals, "C"]  # its share of each cell's power
+    steering: Annotated[Complexes, "C N"]
+    slopes: Annotated[Complexes, "C D N"]
+    # In the view that is being explained:
+    a: Annotated[Complexes, "C N"]  # `steering`, whitened, of unit length
+    scale: Annotated[Reals, "C"]  # which gave it that length
+    beam: Annotated[Complexes, "C"]  # aᴴz
+    beta: Annotated[Reals, "C"]  # ρ / (1 + ρ), if it is alone
+    amplitude: Annotated[Complexes, "C"]  # the posterior mean, if all sound together
+    covariance: Annotated[Complexes, "K C"]  # of that with each source's
 
 
-class Scratch(NamedTuple):
-    """Room to work in, for at most K sources."""
+class Mixture(Struct):
+    """The explanations of a cell: the J rows of `model`, and K for all together but one."""
 
-    vectors: F32  # (K, 1 + D, N, 2, C): whitened steering vectors and slopes
-    beams: F32  # (K, 2, C): aᴴz
-    beta: F32  # (K, C): ρ / (1 + ρ) of a source alone
-    table: F32  # (ROW.alone + 2K, C): likelihoods
-    gram: F32  # (K, K, 2, C)
-    inverse: F32  # (K, K, 2, C)
-    amplitudes: F32  # (K, 2, C)
-    vector: F32  # (N, 2, C)
-    numbers: F32  # (2, 2, C)
-    reals: F32  # (7, C)
-    shares: F64  # (2, ROW.alone + 2K)
+    sources: tuple[Source, ...]
+    step: int  # the newest
+    ages: Annotated[Doubles, "S"]  # of each, in frames
+    shares: Annotated[Doubles, "2 3"]  # γ in each view, of the rows that are no source's
+    left: Annotated[Complexes, "C N"]  # the steady cells less the sources
+    # In the view that is being explained:
+    gamma: Annotated[Doubles, "J"]
+    table: Annotated[Reals, "J C"]  # p, over the largest in each cell
+    blend: Annotated[Reals, "C"]  # γ · p
+    rest: Annotated[Reals, "C"]  # what all together leave of a cell
 
-    @classmethod
-    def of(cls, most: int, axes: int, sensors: int, count: int) -> "Scratch":
-        rows = ROW.alone + 2 * most
-        shapes = (
-            *((most, 1 + axes, sensors, 2), (most, 2), (most,), (rows,)),
-            *((most, most, 2), (most, most, 2), (most, 2), (sensors, 2), (2, 2), (7,)),
-        )
-        return cls._make(
-            [*(np.zeros((*shape, count), "f4") for shape in shapes), np.zeros((2, rows))]
-        )
+
+class Scratch(Struct):
+    """Room to work in. Nothing in it outlasts the function that fills it."""
+
+    vector: Annotated[Complexes, "N"]
+    gain: Annotated[Reals, "N"]
+    matrix: Annotated[Complexes, "N W"]
+    frames: Annotated[Complexes, "T N"]
+    slopes: Annotated[Complexes, "D N"]
+    gradient: Annotated[Reals, "D"]
+    information: Annotated[Reals, "D D"]
+    system: Annotated[Doubles, "3 D D+1"]
+    gram: Annotated[Complexes, "K K"]
+    inverse: Annotated[Complexes, "K K"]
+    gamma: Annotated[Doubles, "J"]
+    blend: Annotated[Reals, "C"]
+    ratio: Annotated[Reals, "C"]

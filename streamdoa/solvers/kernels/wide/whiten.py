@@ -1,163 +1,129 @@
 """From an update's frames to the two views of its cells."""
 
-import numpy as np
-from numpy import float32 as f32
-from numpy.typing import NDArray
+import math
 
-from streamdoa.solvers.kernels.fastmath import log2
-from streamdoa.solvers.kernels.jit import in_place
-from streamdoa.solvers.kernels.wide import lanes
-from streamdoa.solvers.kernels.wide.records import F32, IM, RE, Background, Cells, Levels, Scratch
+from streamdoa.jit.lanes import (
+    WIDTH,
+    Real,
+    conj,
+    inverse_root,
+    log2,
+    maximum,
+    minimum,
+    power,
+    spread,
+    take,
+    where,
+)
+from streamdoa.jit.structs import Complexes
+from streamdoa.solvers.kernels.wide.algebra import factorise, solve
+from streamdoa.solvers.kernels.wide.records import TINY, Background, Bins, Cells, Levels, Scratch
 from streamdoa.solvers.wide import constants
 from streamdoa.solvers.wide.constants import SILENCE
 
 
-@in_place
 def whiten(
-    levels: Levels,
+    bins: Bins,
     frames: tuple[int, int],
-    live: int,
-    rate: f32,
+    levels: Levels,
     background: Background,
-    onsets: Cells,
-    steady: Cells,
+    rate: float,
+    views: tuple[Cells, Cells],
     scratch: Scratch,
 ) -> None:
-    """`model.whiten`: for a range of `frames`. The background moves on at `rate`."""
-    sensors, count = steady.gain.shape
-    lower, x, reals = onsets.whitener, scratch.vector, scratch.reals
-    power, whitened, factor, best, better = reals[0], reals[1], reals[2], reals[3], reals[4]
-    for n in range(sensors):
-        last = n % lower.shape[1]
-        for j in range(2 * last + 2):
-            out, learnt = lower[n, j // 2, j % 2], background.covariance[n, j // 2, j % 2]
-            diffuse, loading = (
-                background.diffuse[n, j // 2, j % 2],
-                f32(constants.LOADING * (j == 2 * last)),
-            )
-            for c in range(count):
-                out[c] = (
-                    learnt[c] + f32(constants.DIFFUSE_SHARE) * (diffuse[c] - learnt[c]) + loading
-                )
-                learnt[c] *= f32(1) - rate * f32(frames[1] - frames[0])
-    lanes.factorise(lower, sensors, factor)
-    lanes.fill(best, f32(-1))
-    for t in range(frames[0], frames[1]):
-        z = levels.y[t]
-        for n in range(sensors):
-            _spread(factor, levels.gain[t, :, n], levels.edges)
-            lanes.shrink(z[n], factor)
-        lanes.copy(x, z)
-        lanes.solve(lower, x, sensors)
-        lanes.real_dot(whitened, x, x)
-        lanes.normalise(z, power, factor)
-        _weigh(t, live, levels, background, onsets, steady, reals)
-        for n in range(sensors):
-            _spread(factor, levels.gain[t, :, n], levels.edges)
-            _keep(steady.gain[n], factor, better)
-            _keep(steady.z[n, RE], z[n, RE], better)
-            _keep(steady.z[n, IM], z[n, IM], better)
-            first = n - n % lower.shape[1]
-            for m in range(first, n + 1):
-                lanes.add_conjugate(
-                    background.covariance[n, m - first], rate * f32(sensors), z[m], z[n]
-                )
-    lanes.copy(onsets.z, steady.z)
-    lanes.solve(lower, onsets.z, sensors)
-    lanes.normalise(onsets.z, power, factor)
-    _diffuse(steady, background.diffuse, f32(min(live, 4 * constants.BLOCK)), scratch)
+    """`model.whiten`, for a range of `frames`. The background moves on at `rate`."""
+    (first, end), (onsets, steady), scale = frames, views, 1 / math.sqrt(levels.unit)
+    x, gain, sensors = scratch.vector, scratch.gain, len(scratch.vector)
+    for c in range(len(steady.z)):
+        _whitener(background, c, onsets.whitener[c])
+        best = spread(-1)
+        for t in range(first, end):
+            z, heard = scratch.frames[t], spread(TINY)
+            for n in range(sensors):
+                gain[n] = levels.bands.at(c, levels.gain[t], n)
+                x[n] = z[n] = take(bins, (t, n, c * WIDTH)) * scale * gain[n]
+                heard += power(z[n])
+            whitened = solve(onsets.whitener[c], x, sensors)
+            merit = _weigh(c, t, heard, whitened, best, levels, background, views)
+            better, best = merit > best, maximum(merit, best)
+            unit, whitened_unit = inverse_root(heard), inverse_root(whitened)
+            for n in range(sensors):
+                z[n] *= unit
+                steady.z[c, n] = where(better, z[n], steady.z[c, n])
+                onsets.z[c, n] = where(better, x[n] * whitened_unit, onsets.z[c, n])
+                steady.gain[c, n] = where(better, gain[n], steady.gain[c, n])
+        _learn(background.covariance[c], scratch.frames, frames, rate)
+        _diffuse(steady, c, background.diffuse[c], scratch)
 
 
-@in_place
-def _spread(row: F32, values: F32, edges: NDArray[np.intp]) -> None:
-    """Give each cell its band's value."""
-    for b in range(len(values)):
-        value = values[b]
-        for c in range(np.uint64(edges[b]), np.uint64(edges[b + 1])):
-            row[c] = value
+def _whitener(background: Background, c: int, lower: Complexes) -> None:
+    """Φ's Cholesky factor."""
+    for n in range(len(lower)):
+        learnt, diffuse = background.covariance[c, n], background.diffuse[c, n]
+        last = n % len(learnt)
+        for j in range(last + 1):
+            lower[n, j] = learnt[j] + constants.DIFFUSE_SHARE * (diffuse[j] - learnt[j])
+        lower[n, last] += constants.LOADING
+    factorise(lower, len(lower))
 
 
-@in_place
-def _keep(out: F32, new: F32, better: F32) -> None:
-    for c in range(len(out)):
-        old, value = out[c], new[c]
-        out[c] = value if better[c] else old
-
-
-@in_place
 def _weigh(
+    c: int,
     t: int,
-    live: int,
+    heard: Real,
+    whitened: Real,
+    best: Real,
     levels: Levels,
     background: Background,
-    onsets: Cells,
-    steady: Cells,
-    reals: F32,
-) -> None:
-    """Weigh frame t's cells, and mark those that are the best of their bin so far."""
-    power, whitened, best, better, onset = reals[0], reals[1], reals[3], reals[4], reals[5]
-    recent, edges, tonal = background.recent, levels.edges, reals[6]
-    for b in range(len(edges) - 1):
-        first, last = np.uint64(edges[b]), np.uint64(edges[b + 1])
-        trusted, floor, unshared = levels.trusted[t, b], levels.floor[t, b], levels.unshared[t, b]
-        for c in range(first, last):
-            rise = whitened[c] / trusted
-            own = whitened[c] * unshared / power[c]
-            sound = max(rise - own, f32(0))
-            before = sound if recent[c] < 0 else recent[c]
-            recent[c] = sound + f32(constants.RECENT_DECAY) * (before - sound)
-            onset[c] = rise / (before + own + f32(SILENCE))
-        for c in range(first, last):
-            heard = power[c] / trusted
-            background.power[c] += (heard - background.power[c]) / f32(t + 1)
-            tonal[c] = heard / floor
-        for c in range(first, last):
-            merit = max(onset[c], tonal[c] * f32(constants.TONAL_MERIT)) * trusted
-            better[c], best[c] = merit > best[c], max(merit, best[c])
-        counts = f32(live > 1) / levels.redundancy[t, b]
-        for c in range(first, last):
-            if better[c]:
-                steady.power[c] = power[c] / trusted
-                alive = counts if power[c] > SILENCE else f32(0)
-                tone = max(f32(1) - f32(constants.TONAL_RATIO) / tonal[c], f32(0))
-                steady.weight[c] = alive * (
-                    f32(1) - f32(1 - constants.NOISE_WEIGHT) * (f32(1) - tone)
-                )
-                steady.snr[c] = min(max(tonal[c] / f32(4), f32(1)), f32(constants.TONE_SNR))
-                onsets.weight[c] = alive * max(
-                    f32(1) - f32(constants.ONSET_RATIO) / onset[c], f32(0)
-                )
-                onsets.snr[c] = min(
-                    max((onset[c] - f32(1)) / f32(2), f32(1)), f32(constants.ONSET_SNR)
-                )
+    views: tuple[Cells, Cells],
+) -> Real:
+    """`levels.novelty`. Returns the cells' merit, and keeps their weights if it is the `best`."""
+    (onsets, steady), bands, recent = views, levels.bands, background.recent[c]
+    trusted = bands.at(c, levels.trusted, t)
+    rise, own = whitened / trusted, whitened * bands.at(c, levels.unshared, t) / heard
+    sound = maximum(rise - own, 0)
+    before = where(recent < 0, sound, recent)
+    background.recent[c] = sound + constants.RECENT_DECAY * (before - sound)
+    onset, level = rise / (before + own + SILENCE), heard / trusted
+    background.power[c] += (level - background.power[c]) * (1 / (t + 1))
+    tonal = level / bands.at(c, levels.floor, t)
+    merit = maximum(onset, tonal * constants.TONAL_MERIT) * trusted
+
+    better, worth = merit > best, where(heard > SILENCE, bands.at(c, levels.worth, t), 0)
+    noisy = (1 - constants.NOISE_WEIGHT) * minimum(constants.TONAL_RATIO / tonal, 1)
+    steady.weight[c] = where(better, worth * (1 - noisy), steady.weight[c])
+    snr = minimum(maximum(tonal / 4, 1), constants.TONE_SNR)
+    steady.snr[c] = where(better, snr, steady.snr[c])
+    steady.power[c] = where(better, level, steady.power[c])
+    fresh = maximum(1 - constants.ONSET_RATIO / onset, 0)
+    onsets.weight[c] = where(better, worth * fresh, onsets.weight[c])
+    snr = minimum(maximum((onset - 1) / 2, 1), constants.ONSET_SNR)
+    onsets.snr[c] = where(better, snr, onsets.snr[c])
+    return merit
 
 
-@in_place
-def _diffuse(steady: Cells, coherence: F32, freedom: f32, scratch: Scratch) -> None:
-    """The likelihood of the steady cells under the covariance I + ρ g Γ g."""
-    lower, gain, x = steady.whitener, steady.gain, scratch.vector
-    factor, length = scratch.reals[0], scratch.reals[1]
-    for n in range(len(gain)):
-        for c in range(len(factor)):
-            x[n, RE, c], x[n, IM, c] = gain[n, c], 0
-    lanes.normalise(x, length, factor)
-    lanes.dot(scratch.numbers[0], x, steady.z, len(gain))
-    for c in range(len(factor)):
-        steady.common[c] = lanes.power(scratch.numbers[0], c)
-    for n in range(len(gain)):
-        last = n % lower.shape[1]
+def _learn(covariance: Complexes, z: Complexes, frames: tuple[int, int], rate: float) -> None:
+    (first, end), sensors = frames, len(covariance)
+    for n in range(sensors):
+        row, last = covariance[n], n % len(covariance[n])
         for j in range(last + 1):
-            for c in range(len(factor)):
-                factor[c] = (
-                    f32(constants.DIFFUSE_SNR) * steady.snr[c] * gain[n, c] * gain[n - last + j, c]
-                )
-            lanes.scale(lower[n, j], factor, coherence[n, j])
-        for c in range(len(factor)):
-            lower[n, last, RE, c] += f32(1)
-    lanes.copy(x, steady.z)
-    lanes.factorise(lower, len(gain), factor)
-    lanes.solve(lower, x, len(gain))
-    lanes.real_dot(length, x, x)
-    tempered = f32(min(4 * constants.BLOCK / len(gain), 1))
-    for c in range(len(factor)):
-        steady.diffuse[c] = -tempered * factor[c] - freedom * log2(length[c] + f32(1e-9))
+            outer = spread(0j)
+            for t in range(first, end):
+                outer += z[t, n] * conj(z[t, n - last + j])
+            row[j] = row[j] * (1 - rate * (end - first)) + outer * (rate * sensors)
+
+
+def _diffuse(steady: Cells, c: int, coherence: Complexes, scratch: Scratch) -> None:
+    """The likelihood of the steady cells under the covariance I + ρ g Γ g, and their match to g."""
+    lower, x, gain, sensors = scratch.matrix, scratch.vector, steady.gain[c], len(scratch.vector)
+    match, length = spread(0j), spread(TINY)
+    for n in range(sensors):
+        x[n], last = steady.z[c, n], n % len(lower[n])
+        match, length = match + gain[n] * x[n], length + power(gain[n])
+        rho = constants.DIFFUSE_SNR * steady.snr[c] * gain[n]
+        for j in range(last + 1):
+            lower[n, j] = rho * gain[n - last + j] * coherence[n, j]
+        lower[n, last] += 1
+    steady.common[c] = power(match) / length
+    log_det = min(4 * constants.BLOCK / sensors, 1.0) * factorise(lower, sensors)
+    steady.diffuse[c] = -log_det - steady.freedom * log2(solve(lower, x, sensors) + 1e-9)

@@ -1,4 +1,4 @@
-"""Turns a kernel into machine code. Only this and `callees` import numba."""
+"""Turns a kernel into machine code. Only this, `callees` and `lowering` import numba."""
 
 import gc
 import logging
@@ -14,8 +14,10 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 
-from streamdoa.solvers.kernels.jit import Kernel
-from streamdoa.solvers.kernels.jit.loader import MachineCode
+from streamdoa.jit import Examples, Kernel
+from streamdoa.jit.callees import Lean, plain_functions
+from streamdoa.jit.loader import MachineCode
+from streamdoa.jit.lowering import type_of
 
 PROGRESS_EVERY = 3.0  # seconds
 
@@ -41,17 +43,23 @@ _progress = cache(_Progress)
 
 
 def compile_for(
-    kernel: Kernel, arguments: tuple[Any, ...]
+    kernel: Kernel, examples: Examples
 ) -> tuple[Callable[..., Any], MachineCode | None]:
     """The kernel as numba runs it, and as machine code if another process could run that."""
-    _progress().start(name := kernel.py_func.__name__)
-    dispatcher = numba.njit(**kernel.targetoptions)(kernel.py_func)
-    types = tuple(map(numba.typeof, arguments))
+    _progress().start(name := kernel.py_func.__qualname__)
+    dispatcher = numba.njit(pipeline_class=Lean, **kernel.targetoptions)(kernel.py_func)
+    types = tuple(
+        map(type_of, kernel.declared) if examples is None else map(numba.typeof, examples)
+    )
     collecting = gc.isenabled()
     gc.disable()  # compiling makes many small objects, and collecting them often slows it down
     try:
-        dispatcher.compile(types)
+        with plain_functions():
+            dispatcher.compile(types)
     finally:
+        if not gc.get_freeze_count():  # this leaves them for a full collection, which is rare
+            gc.freeze()
+            gc.unfreeze()
         if collecting:
             gc.enable()
     try:

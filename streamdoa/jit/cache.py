@@ -13,8 +13,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from streamdoa.solvers.kernels.jit import Kernel, fingerprint
-from streamdoa.solvers.kernels.jit.loader import MachineCode, load
+from streamdoa.jit import Examples, Kernel, fingerprint
+from streamdoa.jit.loader import MachineCode, load
 
 BESIDE_PACKAGE = Path(__file__).parent / "__pycache__" / "kernels"
 SUFFIX = ".kernel"
@@ -29,20 +29,23 @@ def is_compiling() -> bool:
     return _compiling.locked()
 
 
-def machine_code(
-    kernel: Kernel, types: tuple[Any, ...], arguments: tuple[Any, ...]
-) -> Callable[..., Any]:
-    """`kernel` for these `arguments`, which are of these `types`."""
+def machine_code(kernel: Kernel, types: tuple[Any, ...], examples: Examples) -> Callable[..., Any]:
     name = _file_name(kernel, types)
-    stem, source, _ = name.split("-")
     if not (found := _loaded.get(name) or _read(name)):
         folder = writable_folder()
-        with _compiling, _locked(folder / f"{stem}.lock") if folder else contextlib.nullcontext():
-            found = _read(name) or _compile(kernel, arguments, folder and folder / name)
-        if folder == BESIDE_PACKAGE:  # any other may serve several versions
-            _remove(p for p in BESIDE_PACKAGE.glob(f"{stem}-*") if source not in p.name)
+        with _compiling, _locked(folder, name) if folder else contextlib.nullcontext():
+            found = _read(name) or _compile(kernel, examples, folder and folder / name)
     _loaded[name] = found
     return found
+
+
+def compile_unless_begun(kernel: Kernel) -> None:
+    """Put a `compiled` kernel in the cache, unless another process is doing so."""
+    name, folder = _file_name(kernel, kernel.declared), writable_folder()
+    if folder:
+        with _locked(folder, name, wait=False) as ours:
+            if ours and not has(kernel, kernel.declared):
+                _compile(kernel, None, folder / name)
 
 
 def has(kernel: Kernel, types: tuple[Any, ...]) -> bool:
@@ -52,8 +55,9 @@ def has(kernel: Kernel, types: tuple[Any, ...]) -> bool:
 
 @cache
 def _file_name(kernel: Kernel, types: tuple[Any, ...]) -> str:
-    stem = f"{kernel.py_func.__module__}.{kernel.py_func.__name__}"
-    return f"{stem}-{fingerprint.of_source(kernel)}-{fingerprint.of_build(types)}{SUFFIX}"
+    stem = f"{kernel.py_func.__module__}.{kernel.py_func.__qualname__}"
+    stem = stem.replace("<", "").replace(">", "")  # which Windows allows in no name
+    return f"{stem}-{fingerprint.of_source(kernel, types)}-{fingerprint.of_build(types)}{SUFFIX}"
 
 
 @cache
@@ -104,15 +108,15 @@ def _read(name: str) -> Callable[..., Any] | None:
 
 
 def _by_numba(code: MachineCode) -> Callable[..., Any] | None:
-    from streamdoa.solvers.kernels.jit.compiler import restore
+    from streamdoa.jit.compiler import restore
 
     return restore(code)
 
 
-def _compile(kernel: Kernel, arguments: tuple[Any, ...], path: Path | None) -> Callable[..., Any]:
-    from streamdoa.solvers.kernels.jit.compiler import compile_for
+def _compile(kernel: Kernel, examples: Examples, path: Path | None) -> Callable[..., Any]:
+    from streamdoa.jit.compiler import compile_for
 
-    by_numba, code = compile_for(kernel, arguments)
+    by_numba, code = compile_for(kernel, examples)
     if code is None:
         log.warning("%s cannot be kept, so each start compiles it", kernel.py_func.__name__)
         return by_numba
@@ -124,6 +128,9 @@ def _compile(kernel: Kernel, arguments: tuple[Any, ...], path: Path | None) -> C
             partial.replace(path)
         except OSError as error:
             log.warning("cannot keep a compiled kernel: %s", error)
+        if path.parent == BESIDE_PACKAGE:  # any other may serve several versions
+            stem, source, _ = path.name.split("-")
+            _remove(p for p in BESIDE_PACKAGE.glob(f"{stem}-*") if source not in p.name)
     return load(code) or by_numba
 
 
@@ -134,26 +141,33 @@ def _remove(paths: Iterator[Path]) -> None:
 
 
 @contextlib.contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """Wait for any other process that is compiling this. The lock goes with its process."""
+def _locked(folder: Path, name: str, *, wait: bool = True) -> Iterator[bool]:
+    """Keep other processes from compiling this. The lock goes with its process.
+
+    Gives False if another has it and we do not `wait`, or if the file system has no locks.
+    """
+    path = folder / f"{name.partition('-')[0]}.lock"
     with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError):  # a file system without locks
-            _lock(stack.enter_context(path.open("ab")).fileno())
-        yield
+        try:
+            _lock(stack.enter_context(path.open("ab")).fileno(), wait)
+            held = True
+        except OSError:
+            held = False
+        yield held
 
 
-def _lock(descriptor: int) -> None:
+def _lock(descriptor: int, wait: bool) -> None:
     if sys.platform == "win32":
         import errno
         import msvcrt
 
         while True:
             try:
-                return msvcrt.locking(descriptor, msvcrt.LK_LOCK, 1)
+                return msvcrt.locking(descriptor, msvcrt.LK_LOCK if wait else msvcrt.LK_NBLCK, 1)
             except OSError as error:  # it gives up after ten seconds
-                if error.errno != errno.EDEADLOCK:
+                if error.errno != errno.EDEADLOCK or not wait:
                     raise
     else:
         import fcntl
 
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 
-from streamdoa.solvers.kernels.jit.elf import undefined_symbols
+from streamdoa.jit.elf import undefined_symbols
 
 FORMAT = 2  # of `MachineCode`
 

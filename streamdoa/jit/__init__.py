@@ -6,15 +6,18 @@ plain machine code, which `cache` keeps under the `fingerprint` of all that went
 code, as on macOS, numba loads it instead.
 """
 
-import os
+import sys
 from collections.abc import Callable
-from functools import update_wrapper
-from inspect import signature
+from functools import update_wrapper, wraps
+from inspect import get_annotations, signature
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from streamdoa.jit.structs import kind_of
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+Examples = tuple[Any, ...] | None  # of a kernel's arguments
 
 # Reordering sums is what lets loops use SIMD. NaN and infinity keep their meaning.
 OPTIONS = {
@@ -23,7 +26,11 @@ OPTIONS = {
     "nogil": True,
     "no_cfunc_wrapper": True,
 }
+# Lanes need no such reordering, and code that makes no array need not count references.
+PLAIN = {"fastmath": {"contract", "arcp", "nsz", "afn"}, "_nrt": False}
 _LAYOUT = 0x503  # NumPy's flags for C order, Fortran order, aligned and writeable
+
+DECLARED: list["Kernel"] = []  # all that are `compiled`, as they were imported
 
 
 class Kernel:
@@ -45,6 +52,14 @@ class Kernel:
         return (self._code.get(types) or self._prepare(types, arguments))(*arguments)
 
     @property
+    def declared(self) -> tuple[Any, ...]:
+        """The types that its annotations give, and for a method its class."""
+        function, hints = self.py_func, get_annotations(self.py_func)
+        if owner := function.__qualname__.rpartition(".")[0]:
+            hints["self"] = getattr(sys.modules[function.__module__], owner)
+        return tuple(kind_of(hints[name]) for name in signature(function).parameters)
+
+    @property
     def signatures(self) -> set[Callable[..., Any]]:
         """The versions that are loaded. Types that differ only on the surface share one."""
         return set(self._code.values())
@@ -52,17 +67,23 @@ class Kernel:
     @property
     def _numba_type_(self) -> Any:
         """What numba takes it for, where another kernel calls it."""
-        from streamdoa.solvers.kernels.jit.callees import callee
+        from streamdoa.jit.callees import callee
 
-        return callee(self)._numba_type_
+        return callee(self)
 
-    def _prepare(self, types: tuple[Any, ...], arguments: tuple[Any, ...]) -> Callable[..., Any]:
-        from streamdoa.solvers.kernels.jit.cache import machine_code
+    def load(self) -> Callable[..., Any]:
+        """Its machine code for the types that are `declared`."""
+        from streamdoa.jit import aside, cache
 
-        if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
-            return self.py_func
+        if not cache.has(self, self.declared):
+            aside.compile_aside()
+        return self._prepare(self.declared, None)
+
+    def _prepare(self, types: tuple[Any, ...], examples: Examples) -> Callable[..., Any]:
+        from streamdoa.jit.cache import machine_code
+
         if types not in self._code:
-            self._code[types] = machine_code(self, types, arguments)
+            self._code[types] = machine_code(self, types, examples)
         return self._code[types]
 
 
@@ -85,20 +106,22 @@ def kernel(function: Function) -> Function:
     return cast(Function, Kernel(function))
 
 
-def in_place(function: Function) -> Function:
-    """A `kernel` that makes no array, and so need not count references: it is lighter all round."""
-    return cast(Function, Kernel(function, _nrt=False))
+def compiled(function: Function) -> Function:
+    """A kernel on `structs`, whose annotations give its types, and which makes no array.
 
+    It may be a method. Any plain function or method that it calls is compiled into it. numba
+    cannot follow `:=` in a condition.
+    """
+    entry, code = Kernel(function, **PLAIN), None
+    DECLARED.append(entry)
 
-def fixed(function: Function) -> Function:
-    """A kernel for a caller whose types never change: it checks them only at its first call."""
-    kernel, code = cast(Kernel, function), None
-
+    @wraps(function)
     def call(*arguments: Any) -> Any:
         nonlocal code
-        code = code or kernel._prepare(types_of(arguments), arguments)
+        code = code or entry.load()
         return code(*arguments)
 
+    vars(call)["kernel"] = entry
     return cast(Function, call)
 
 

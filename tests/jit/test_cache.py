@@ -8,12 +8,12 @@ import llvmlite.binding as llvm
 import numpy as np
 import pytest
 
-from streamdoa.solvers.kernels.jit import cache, fingerprint, kernel, types_of
-from streamdoa.solvers.kernels.jit.elf import undefined_symbols
-from streamdoa.solvers.kernels.jit.loader import MachineCode, load
+from streamdoa.jit import cache, fingerprint, kernel, types_of
+from streamdoa.jit.elf import undefined_symbols
+from streamdoa.jit.loader import MachineCode, load
 
 HELPER = """
-from streamdoa.solvers.kernels.jit import inline
+from streamdoa.jit import inline
 GAIN = 2
 @inline
 def gained(x):
@@ -23,7 +23,7 @@ KERNEL = """
 from typing import NamedTuple
 import numpy as np
 from helper import gained
-from streamdoa.solvers.kernels.jit import kernel
+from streamdoa.jit import kernel
 class Pair(NamedTuple):
     values: np.ndarray
     count: int
@@ -38,7 +38,7 @@ def scaled(pair):
 """
 USE = """
 import sys, numpy as np
-from streamdoa.solvers.kernels.jit import cache, elf
+from streamdoa.jit import cache, elf
 exec(sys.argv[1])
 from ours import Pair, scaled
 result = scaled(Pair(np.zeros(2), 2))
