@@ -18,31 +18,29 @@ class Stages:
         self, stream: str, layout: Layout, response: Response, settings: EstimatorSettings
     ) -> None:
         self._settings, self._arguments = settings, (stream, layout, response, settings)
-        self._running: dict[str, Any] = {}
-
-    def __bool__(self) -> bool:
-        return bool(self._running)
+        self.running: dict[str, Any] = {}  # in the order of STAGES
 
     def choose(self, types: Collection[str]) -> list[str]:
         """Run the stages of these `types` and no others. Returns those that start now."""
-        started = []
-        for kind, (package, name) in STAGES.items():
-            if kind not in types:
-                self._running.pop(kind, None)
-            elif kind not in self._running:
-                make = getattr(import_module(f"streamdoa.estimator.{package}"), name)
-                self._running[kind] = make(*self._arguments)
-                started.append(kind)
-        return started
+        before = self.running
+        self.running = {
+            kind: before.get(kind) or self._start(*STAGES[kind]) for kind in STAGES if kind in types
+        }
+        return [kind for kind in self.running if kind not in before]
 
     def push(self, update: Update) -> list[Report]:
-        return self._shown(report for stage in self._ordered() for report in stage.push(update))
+        reports: list[Report] = []
+        for stage in self.running.values():
+            reports += stage.push(update)
+        return reports and self._shown(reports)
 
     def finish(self) -> list[Report]:
-        return self._shown(report for stage in self._ordered() for report in stage.finish())
+        return self._shown([report for stage in self.running.values() for report in stage.finish()])
 
-    def _ordered(self) -> list[Stage]:
-        return [self._running[kind] for kind in STAGES if kind in self._running]
+    def _start(self, package: str, name: str) -> Stage:
+        make = getattr(import_module(f"streamdoa.estimator.{package}"), name)
+        stage: Stage = make(*self._arguments)
+        return stage
 
     def _shown(self, reports: Iterable[Report]) -> list[Report]:
         shown: list[Report] = []
@@ -50,6 +48,6 @@ class Stages:
             if not isinstance(report, Event):
                 shown.append(report)
             elif self._settings.shows(report):
-                separator = self._running.get("audio")
+                separator = self.running.get("audio")
                 shown += [*(separator.of_event(report) if separator else ()), report]
         return shown

@@ -1,9 +1,10 @@
 """One stream's estimator: frames in, reports out."""
 
 import math
-from collections import Counter
 from collections.abc import Collection
+from dataclasses import asdict, dataclass
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,19 @@ from streamdoa.settings.estimator import EstimatorSettings, Method
 WIDE_BINS = 8  # sbl-wide learns a sensor's noise from its bins, and needs at least this many
 STATUS_SECONDS = 1.0
 MAX_WARNINGS = 8  # in one status; its counts stay exact
+_TRACK = attrgetter("track")
+
+
+@dataclass(slots=True)
+class _Counts:
+    """As in `Status`."""
+
+    frames: int = 0
+    gaps: int = 0
+    dropped: int = 0
+    duplicates: int = 0
+    shed: int = 0
+    degraded: int = 0
 
 
 class StreamEstimator:
@@ -51,37 +65,45 @@ class StreamEstimator:
         automatic: Method = "sbl-wide" if wide else "sbl-robust"
         self.method = automatic if settings.method == "auto" else settings.method
         self._finder = _make_finder(self.method, layout, self._response, settings)
-        #: Spectra, events and audio are worked out only while they are among these.
-        self.types = types
         self._group = layout.frames_per_update
         self._tracker = Tracker(layout, settings)
         self._describer = Describer(self._response)
         self._health = SensorHealth(layout, self._response)
         self._stages = Stages(stream, layout, self._response, settings)
-        self._stages.choose(types)
         self._pending: NDArray[np.complex64] | None = None  # too few frames for an update
         self._next: int | None = None  # the `sample` that should come next
         self._updated: int | None = None  # the `sample` that followed the last update
         self._origin: float | None = None  # Unix time of sample 0
         self._samples: list[tuple[NDArray[np.float32], int]] = []
         self._time = 0.0
-        self._status_due = 0 if "audio" in types else STATUS_SECONDS
+        self._status_due = STATUS_SECONDS
         self._seq = 0
-        self._counts: Counter[str] = Counter()
+        self._counts = _Counts()
         self._warnings: list[str] = []
+        self._ignores = bool(settings.ignore)
+        self._filters = self._ignores or bool(settings.min_confidence or settings.only)
+        self.choose(types)
+
+    def choose(self, types: Collection[str]) -> None:
+        """Spectra, events and audio are worked out only while they are among these `types`."""
+        self._spectra = "spectrum" in types
+        if "audio" in self._stages.choose(types):  # its listeners need the rate at once
+            self._status_due = 0
 
     def push(self, frames: Frames, *, hurry: bool = False) -> list[Report]:
         """The reports that `frames` bring about. With `hurry`, updates do fewer iterations."""
         bins = self._admit(frames)
         for warning in frames.warnings:
             self._warn(warning)
-        self._counts["frames"] += len(bins)
+        self._counts.frames += len(bins)
         self._health.absent = frames.absent
         if frames.samples is not None and len(bins):
             end = frames.next_sample - self._layout.hop + self._layout.frame_length
             self._samples.append((frames.samples, end))
         if self._pending is not None:
             bins = np.concatenate([self._pending, bins])
+        elif len(bins) == self._group:  # as our producers send them
+            return self._update(bins, frames.next_sample, hurry)
         reports: list[Report] = []
         while len(bins) >= self._group:
             ready, bins = bins[: self._group], bins[self._group :]
@@ -92,7 +114,7 @@ class StreamEstimator:
     def shed(self, frames: Frames) -> None:
         """Skip `frames` to catch up. The window keeps what it has: it is old, but not wrong."""
         skipped = len(self._admit(frames))
-        self._counts["shed"] += skipped
+        self._counts.shed += skipped
         self._pending = None
 
     def status(self) -> Status:
@@ -113,12 +135,7 @@ class StreamEstimator:
             channels=self._layout.channels,
             noise_db=self._health.noise_db,
             bad_channels=self._health.bad,
-            frames=self._counts["frames"],
-            gaps=self._counts["gaps"],
-            dropped=self._counts["dropped"],
-            duplicates=self._counts["duplicates"],
-            shed=self._counts["shed"],
-            degraded=self._counts["degraded"],
+            **asdict(self._counts),
             warnings=warnings,
         )
 
@@ -148,7 +165,8 @@ class StreamEstimator:
         hop, rate, bins = self._layout.hop, self._layout.rate, frames.bins
         expected = frames.sample if self._next is None else self._next
         if frames.sample > expected:
-            self._counts.update(gaps=1, dropped=math.ceil((frames.sample - expected) / hop))
+            self._counts.gaps += 1
+            self._counts.dropped += math.ceil((frames.sample - expected) / hop)
             self._warn(
                 f"{(frames.sample - expected) / rate:.3f} s missing at {expected / rate:.3f} s"
             )
@@ -156,7 +174,7 @@ class StreamEstimator:
             self._pending = None
         elif frames.sample < expected:
             bins = bins[math.ceil((expected - frames.sample) / hop) :]
-            self._counts["duplicates"] += len(frames.bins) - len(bins)
+            self._counts.duplicates += len(frames.bins) - len(bins)
             self._warn(f"ignored frames at {frames.sample / rate:.3f} s that came again or late")
         if len(bins):
             self._next = frames.next_sample
@@ -168,19 +186,21 @@ class StreamEstimator:
         layout, stream = self._layout, self._stream
         elapsed = len(bins) if self._updated is None else (after - self._updated) / layout.hop
         self._updated = after
-        self._time = time = round((after - layout.hop + layout.frame_length) / layout.rate, 6)
-        self._counts["degraded"] += hurry
+        self._time = time = _rounded((after - layout.hop + layout.frame_length) / layout.rate)
+        self._counts.degraded += hurry
         seq, utc, self._seq = self._seq, self._utc(), self._seq + 1
 
         bins = self._health.mended(bins)
         detections = self._finder.update(bins, self._tracker.forecast(elapsed), hurry=hurry)
-        targets = self._tracker.update(self._wanted(detections), elapsed)
-        sources = self._describer.describe(targets, self._finder)
-        self._health.observe(bins, self._finder, (source.point for source in sources))
-        shown = tuple(source.track for source in sources if self._settings.shows(source.track))
+        if self._ignores:
+            detections = self._wanted(detections)
+        sources = self._describer.describe(self._tracker.update(detections, elapsed), self._finder)
+        self._health.observe(bins, self._finder, sources)
+        tracks = map(_TRACK, sources)
+        shown = tuple(filter(self._settings.shows, tracks) if self._filters else tracks)
 
         reports: list[Report] = [Tracks(stream=stream, seq=seq, time=time, utc=utc, tracks=shown)]
-        if "spectrum" in self.types:
+        if self._spectra:
             reports.append(
                 Spectrum(
                     stream=stream,
@@ -192,33 +212,23 @@ class StreamEstimator:
                     gamma=self._profile(self._finder.gamma, self._finder.off_grid),
                 )
             )
-        samples, self._samples = tuple(self._samples), []
-        if "audio" in self._stages.choose(self.types):  # its listeners need the rate at once
-            self._status_due = 0
-        if self._stages:
-            update = Update(
-                sample=after - len(bins) * layout.hop,
-                origin=self._origin,
-                bins=bins,
-                signs=self._health.signs,
-                samples=samples,
-                sources=sources,
-                noise=self._finder.levels,
-            )
+        if self._stages.running:
+            first, samples = after - len(bins) * layout.hop, tuple(self._samples)
+            signs, noise = self._health.signs, self._finder.levels
+            update = Update(first, self._origin, bins, signs, samples, sources, noise)
             reports += self._stages.push(update)
+        self._samples.clear()
         if time >= self._status_due:
             self._status_due = (time // STATUS_SECONDS + 1) * STATUS_SECONDS
             reports.append(self.status())
         return reports
 
     def _wanted(self, detections: list[Detection]) -> list[Detection]:
-        if not self._settings.ignore:
-            return detections
         angles = self._directions.angles
         return [d for d in detections if not self._settings.ignores(angles(d.direction[:])[0])]
 
     def _utc(self) -> float | None:
-        return None if self._origin is None else round(self._origin + self._time, 6)
+        return None if self._origin is None else _rounded(self._origin + self._time)
 
     def _warn(self, warning: str) -> None:
         if len(self._warnings) < MAX_WARNINGS:
@@ -236,6 +246,11 @@ def _make_finder(
     from streamdoa.estimator.narrowband.finder import NarrowbandFinder
 
     return NarrowbandFinder(layout, response, settings, method)
+
+
+def _rounded(seconds: float) -> float:
+    """To a microsecond. `round(seconds, 6)` goes by way of decimal digits, and is far slower."""
+    return round(seconds * 1e6) / 1e6
 
 
 def _turned(positions: tuple[Point, ...], degrees: float) -> tuple[Point, ...]:

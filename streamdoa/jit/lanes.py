@@ -20,6 +20,8 @@ LINE = 64  # bytes of a cache line. Lanes that straddle two take twice as long t
 # Lanes as the elements of an array.
 REAL = np.dtype([("real", "f4", WIDTH)])
 COMPLEX = np.dtype([("real", "f4", WIDTH), ("imag", "f4", WIDTH)])
+# Complex lanes in half the memory, as whole numbers. A kernel can only read them.
+SHORT = np.dtype([("real", "i2", WIDTH), ("imag", "i2", WIDTH)])
 
 Real: TypeAlias = Any
 Complex: TypeAlias = Any
@@ -82,7 +84,7 @@ def fill(lanes: NDArray[np.void], values: NDArray[np.inexact]) -> None:
     """Copy `values` (..., count) to `lanes` (blocks, ...), padded with zeros."""
     padded = np.moveaxis(_padded(values), -2, 0)
     lanes["real"] = padded.real
-    if lanes.dtype == COMPLEX:
+    if lanes.dtype != REAL:
         lanes["imag"] = padded.imag
 
 

@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self, ge
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdoa.jit.lanes import COMPLEX, LINE, REAL, memory
+from streamdoa.jit.lanes import COMPLEX, LINE, REAL, SHORT, memory
 
 Integers = Annotated[NDArray[np.int64], np.dtype("i8")]
 Singles = Annotated[NDArray[np.float32], np.dtype("f4")]
@@ -28,6 +28,7 @@ Doubles = Annotated[NDArray[np.float64], np.dtype("f8")]
 Phasors = Annotated[NDArray[np.complex64], np.dtype("c8")]
 Reals = Annotated[NDArray[np.void], REAL]  # of lanes
 Complexes = Annotated[NDArray[np.void], COMPLEX]
+Shorts = Annotated[NDArray[np.void], SHORT]
 
 _NUMBERS = {int: ctypes.c_int64, float: ctypes.c_double, bool: ctypes.c_bool}
 

@@ -1,6 +1,9 @@
 """What all reports share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
+from operator import attrgetter
 from typing import Any, ClassVar, Literal
 
 VERSION = 1
@@ -21,4 +24,11 @@ class Report:
 
 
 def fields_of(message: Any) -> dict[str, Any]:
-    return {name: getattr(message, name) for name in message.__dataclass_fields__}
+    names, values = _fields(message.__class__)
+    return dict(zip(names, values(message), strict=True))
+
+
+@cache
+def _fields(kind: Any) -> tuple[tuple[str, ...], Callable[[Any], tuple[Any, ...]]]:
+    names = tuple(kind.__dataclass_fields__)
+    return names, attrgetter(*names)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from streamdoa.messages.base import Report, fields_of
+from streamdoa.messages.base import VERSION, Report, fields_of
 from streamdoa.messages.frames import Point
 from streamdoa.messages.positions import SiteArray
 
@@ -41,7 +41,15 @@ class Tracks(Report):
     tracks: tuple[Track, ...]
 
     def as_dict(self) -> dict[str, Any]:
-        return {**Report.as_dict(self), "tracks": [fields_of(track) for track in self.tracks]}
+        return {
+            "v": VERSION,
+            "type": self.type,
+            "stream": self.stream,
+            "seq": self.seq,
+            "time": self.time,
+            "utc": self.utc,
+            "tracks": list(map(fields_of, self.tracks)),
+        }
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -16,7 +16,7 @@ from streamdoa.wire.frames import (
     ResponseHeader,
     decode,
     digest_of,
-    floats_of,
+    numbers_of,
 )
 
 MAX_HELD_BYTES = 256 << 20  # for all producers; past it, the longest silent are forgotten
@@ -121,4 +121,4 @@ def _with_samples(frames: Frames, data: bytes) -> Frames:
     count, spare = divmod(len(data), sensors * SAMPLE.itemsize)
     if spare or count > len(frames.bins) * layout.hop + layout.frame_length:
         raise WireError(f"{len(data)} bytes are not these frames' samples of {sensors} sensors")
-    return replace(frames, samples=floats_of(data, "sample").reshape(sensors, count))
+    return replace(frames, samples=numbers_of(data, (sensors, count), SAMPLE))

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import msgpack
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from streamdoa import limits
@@ -219,7 +220,7 @@ def decode(parts: Message) -> Packet | Idle | Finish | ResponseHeader:
             f"{len(payload)} bytes are not 1 to {limits.MAX_FRAMES_PER_MESSAGE} complex64 frames "
             f"of {len(layout.positions)} sensors and {len(layout.frequencies)} bins"
         )
-    bins = floats_of(payload, "bin").view(np.complex64).reshape(count, len(layout.positions), -1)
+    bins = numbers_of(payload, (count, len(layout.positions), len(layout.frequencies)), BIN)
     frames = Frames(layout, sample, bins, utc, None, header.warnings, header.absent)
     return Packet(header, frames, clock)
 
@@ -264,10 +265,12 @@ def _read_as_ours(data: bytes) -> _Read | None:
     return (header, layout, sample, utc, clock) if sound else None
 
 
-def floats_of(payload: bytes, what: str) -> np.ndarray[Any, np.dtype[np.float32]]:
-    values = np.frombuffer(payload, SAMPLE).astype(np.float32)
-    small = float(np.vdot(values, values)) <= LARGEST_BIN**2  # the quickest proof
-    if not (small or np.abs(values).max() <= LARGEST_BIN):
+def numbers_of(payload: bytes, shape: tuple[int, ...], kind: np.dtype[Any]) -> NDArray[Any]:
+    """Bins or samples, read-only. WireError if one is out of range."""
+    values: NDArray[Any] = np.ndarray(shape, kind, payload)
+    small = complex(np.vdot(values, values)).real <= LARGEST_BIN**2  # the quickest proof
+    if not (small or np.abs(values.view(SAMPLE)).max() <= LARGEST_BIN):
+        what = "bin" if kind == BIN else "sample"
         raise WireError(f"a {what} is not finite, or over {LARGEST_BIN:g}")
     return values
 

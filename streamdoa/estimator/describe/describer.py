@@ -19,7 +19,7 @@ from streamdoa.jit import compiled
 from streamdoa.jit.structs import Doubles, Struct
 from streamdoa.messages import Track
 
-DECIMALS = 4  # of a degree: finer than sigma is at any SNR
+FINE = 10_000  # parts of a degree: finer than sigma is at any SNR
 # The noise is the least that the sources have left at the typical sensor, in so many looks, so
 # many updates apart: 3 s of audio, which hold a pause in which a room's echoes die away.
 NOISE_LOOKS, NOISE_UPDATES = 8, 6
@@ -37,9 +37,9 @@ class Portrait(Struct):
 
     @compiled
     def draw(
-        self, last: Detection, fresh: bool, spectrum: Annotated[Doubles, "F"]
-    ) -> tuple[float, float, float, float, float, float]:
-        """Its azimuth and elevation, their standard errors, its confidence and its decibels."""
+        self, last: Detection, fresh: bool, spectrum: Annotated[Doubles, "F"], noise_db: float
+    ) -> tuple[float, float, float, float, float, float, float, int]:
+        """Its `Track`'s azimuth, elevation, their sigmas, confidence, power_db, snr_db and kind."""
         if len(spectrum):
             self.timbre.hear(spectrum, last.novelty)
         else:
@@ -49,8 +49,19 @@ class Portrait(Struct):
         elevation *= compass.dimensions > 1
         sigma, sigma_elevation = compass.errors(direction, self.motion.variance + last.bias)
         self.strength = max(max(FADING * self.strength, last.strength * fresh), LEAST_STRENGTH)
-        sure = confidence(cues_of(last, self.strength, elevation, sigma))
-        return azimuth, elevation, sigma, sigma_elevation, sure, decibels(last.power)
+        cues, power_db = cues_of(last, self.strength, elevation, sigma), decibels(last.power)
+        if compass.upright:  # its "azimuth" is the angle from its upper end
+            elevation, sigma_elevation = 90 - _rounded(azimuth, FINE), sigma
+        return (
+            _rounded(azimuth, FINE) % 360,
+            _rounded(elevation, FINE),
+            sigma,
+            sigma_elevation,
+            _rounded(confidence(cues), 1000),
+            _rounded(power_db, 10),
+            _rounded(min(power_db - noise_db, MOST_SNR_DB), 10),
+            self.timbre.kind,
+        )
 
 
 class Describer:
@@ -64,8 +75,9 @@ class Describer:
 
     def describe(self, targets: Sequence[Target], finder: Finder) -> tuple[Source, ...]:
         """Call this once in each update."""
-        known, self._since = self._known, self._since + 1
-        self._known = {t.id: known.get(t.id) or self._portrait(t) for t in targets}
+        known, self._known, self._since = self._known, {}, self._since + 1
+        for target in targets:
+            self._known[target.id] = known.get(target.id) or self._portrait(target)
         if targets and (self._since >= NOISE_UPDATES or not known):
             if self._since > NOISE_LOOKS * NOISE_UPDATES:
                 self._noises.clear()
@@ -81,11 +93,9 @@ class Describer:
     def _source(self, target: Target) -> Source:
         frame, last, portrait = self._frame, target.last, self._known[target.id]
         spectrum = last.spectrum if target.active and last.spectrum is not None else SILENT
-        drawn = portrait.draw(last, target.fresh, spectrum)
-        azimuth, elevation, sigma, sigma_elevation, sure, power_db = drawn
-        azimuth, has_elevation = round(azimuth, DECIMALS) % 360, frame.dimensions > 1
-        if frame.upright:  # its "azimuth" is the angle from its upper end
-            elevation, sigma_elevation, has_elevation = 90 - azimuth, sigma, True
+        drawn = portrait.draw(last, target.fresh, spectrum, self._noise_db)
+        azimuth, elevation, sigma, sigma_elevation, sure, power_db, snr_db, kind = drawn
+        has_elevation = frame.dimensions > 1 or frame.upright
         place, distance = target.motion.position[: frame.dimensions], None
         if self._near:
             place = (*place, last.beyond)
@@ -94,20 +104,24 @@ class Describer:
         track = Track(
             id=target.id,
             azimuth=azimuth,
-            elevation=round(elevation, DECIMALS) if has_elevation else None,
+            elevation=elevation if has_elevation else None,
             sigma=_round_up(sigma),
             sigma_elevation=_round_up(sigma_elevation) if has_elevation else None,
-            power_db=round(power_db, 1),
+            power_db=power_db,
             active=target.active,
-            confidence=round(sure, 3),
-            snr_db=round(min(power_db - self._noise_db, MOST_SNR_DB), 1),
-            kind=KINDS[portrait.timbre.kind],
-            range=round(distance[0], DECIMALS) if distance else None,
+            confidence=sure,
+            snr_db=snr_db,
+            kind=KINDS[kind],
+            range=_rounded(distance[0], FINE) if distance else None,
             sigma_range=_round_up(distance[1]) if distance else None,
             signature=tuple(portrait.timbre.signature.tolist()) if len(spectrum) else (),
         )
         return Source(track, place)
 
 
+def _rounded(value: float, parts: int) -> float:
+    return round(value * parts) / parts
+
+
 def _round_up(value: float) -> float:
-    return float(math.ceil(value * 10**DECIMALS) / 10**DECIMALS)
+    return math.ceil(value * FINE) / FINE

@@ -1,6 +1,6 @@
 """Looks at the sensors now and then, and says what has gone wrong."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from streamdoa.estimator.health.levels import Levels
 from streamdoa.estimator.health.misfit import Misfit
 from streamdoa.estimator.health.polarity import Polarity
 from streamdoa.estimator.health.slow import SlowWaves
+from streamdoa.estimator.update import Source
 from streamdoa.messages import Layout
 
 LOOK_SECONDS = 0.45  # between looks
@@ -61,23 +62,23 @@ class SensorHealth:
         return np.ascontiguousarray(self._polarity.corrected(bins), np.complex64)
 
     def observe(
-        self, bins: NDArray[np.complex64], finder: Finder, points: Iterable[Floats]
+        self, bins: NDArray[np.complex64], finder: Finder, sources: Sequence[Source]
     ) -> None:
-        """Note the mended `bins` that `finder` has just seen, with tracks at `points`."""
+        """Note the mended `bins` that `finder` has just seen, with these `sources` in them."""
         if cause := self._too_close.observe(bins) or self._slow.observe(bins):
             self._notes |= {cause: False, MISFIT: True}  # which explains any misfit
-        if finder.warning:
-            self._notes.setdefault(finder.warning, False)
         look, since = divmod(self._updates, self._look_every)
         self._updates += 1
         if since:
             return
+        if finder.warning:
+            self._notes.setdefault(finder.warning, False)
         if look % 2 == 0:
             self._noise = finder.noise
         absent = np.array([channel in self.absent for channel in self._layout.channels])
         if absent.all():
             return
-        points = list(points)
+        points = [source.point for source in sources]
         due = [look < FIRST_LOOKS or look % TURNS == turn for turn in range(TURNS)]
         if due[0] or self._levels.alert:
             self._levels.observe(bins, absent)

@@ -3,9 +3,12 @@
 import math
 from dataclasses import dataclass
 from itertools import combinations, count
+from operator import itemgetter
 
+from streamdoa.arrays.points import distance
 from streamdoa.estimator.finder import Detection, Forecast
 from streamdoa.estimator.tracking.motion import Motion
+from streamdoa.jit import compiled
 from streamdoa.messages import Layout
 from streamdoa.settings.estimator import EstimatorSettings
 
@@ -72,39 +75,48 @@ class Tracker:
 
     def forecast(self, frames: float) -> Forecast:
         """What to expect `frames` after the last update."""
-        ahead, forecast = (frames / 2 - self._half_frame) * self._frame, Forecast()
+        ahead, forecast = (frames / 2 - self._half_frame) * self._frame, Forecast({}, set())
         for target in self._targets:
+            if target in self._crossing:
+                forecast.crossing.add(target.last.key)
             if target.motion.moving or target in self._crossing:
                 direction = target.motion.direction(-ahead)
                 forecast.moving[target.last.key] = direction[: target.last.dimensions]
-        forecast.crossing.update(target.last.key for target in self._crossing)
         return forecast
 
     def update(self, detections: list[Detection], frames: float) -> list[Target]:
         """The sources, oldest first, `frames` after the last update."""
+        if not (detections or self._targets):
+            return []
         dt = frames * self._frame
-        self._targets = [target for target in self._targets if target.silent + dt < 2 * self._coast]
-        for target in self._targets:
-            target.motion.advance(dt, 0 if target.active or target in self._crossing else BRAKING)
-            target.silent, target.active, target.fresh = target.silent + dt, False, False
-        heard = [detection for detection in detections if detection.strength >= KEEP_STRENGTH]
-        self._crossing = self._find_crossing()
-        matches, taken, twins = self._associate(heard, {detection.key for detection in detections})
+        self._advance(dt)
+        matches, taken, twins = self._associate(detections)
         for target, detection in matches.items():
             age = self._age(detection)
             if target in self._crossing:  # it keeps its own source, whichever is heard
                 detection = detection.copy()
                 detection.key = target.last.key
-            target.hear(detection, age, dt)
-            if target not in self._crossing:
+            else:
                 target.motion.correct(detection, age)
-        alive = (
-            target for target in self._targets if target.silent < min(target.credit, self._coast)
-        )
-        self._targets = [target for target in alive if target not in twins]
-        new = (d for d in heard if d.strength >= 1 and d.sounding and d not in taken)
-        self._targets += [self._start(detection, dt) for detection in new]
+            target.hear(detection, age, dt)
+        for target in self._targets.copy():
+            if target in twins or target.silent >= min(target.credit, self._coast):
+                self._targets.remove(target)
+        for detection in detections:
+            if detection not in taken and detection.strength >= 1 and detection.sounding:
+                self._targets.append(self._start(detection, dt))
         return self._shown()
+
+    def _advance(self, dt: float) -> None:
+        before, self._targets = self._targets, []
+        for target in before:
+            if target.silent + dt < 2 * self._coast:
+                self._targets.append(target)
+                target.motion.advance(
+                    dt, 0 if target.active or target in self._crossing else BRAKING
+                )
+                target.silent, target.active, target.fresh = target.silent + dt, False, False
+        self._crossing = self._find_crossing() if len(self._targets) > 1 else set()
 
     def _age(self, detection: Detection) -> float:
         return (detection.age + self._half_frame) * self._frame
@@ -129,30 +141,19 @@ class Tracker:
         return begun and min(now, then) < reach
 
     def _associate(
-        self, detections: list[Detection], keys: set[int]
+        self, detections: list[Detection]
     ) -> tuple[dict[Target, Detection], set[Detection], set[Target]]:
-        """Each target's detection; those that start nothing; and targets that repeat another.
-
-        While the finder has the `keys` of two targets, they are two sources, however close.
-        """
-        sure = (t for t in self._targets if t.credit > ESTABLISHED and t not in self._crossing)
-        own = {target.last.key for target in sure} & keys - {0}
-        pairs = sorted(
-            ((self._distance(t, d), t, d) for t in self._targets for d in detections),
-            key=lambda pair: pair[0],
-        )
-        near = [
-            (t, d)
-            for distance, t, d in pairs
-            if distance < _gate(t, d) and (d.key == t.last.key or not {d.key, t.last.key} <= own)
-        ]
+        """Each target's detection; those that start nothing; and targets that repeat another."""
+        near = self._pairs(detections)
         matches: dict[Target, Detection] = {}
         owners: dict[Detection, Target] = {}
-        for target, detection in near:
+        for _, target, detection in near:
             if target not in matches and detection not in owners:
                 matches[target], owners[detection] = detection, target
-        twins: set[Target] = set()
-        for target, detection in near:
+        taken, twins = set(owners), set[Target]()
+        for _, target, detection in near:
+            if target in self._crossing:
+                taken.add(detection)
             if target in matches or {target, owner := owners[detection]} & twins:
                 continue
             apart = math.dist(target.motion.position, owner.motion.position)
@@ -162,10 +163,27 @@ class Tracker:
                 weaker, stronger = sorted((target, owner), key=lambda twin: twin.credit)
                 twins.add(weaker)
                 matches[stronger], owners[detection] = detection, stronger
-        return matches, {*owners, *(d for t, d in near if t in self._crossing)}, twins
+        return matches, taken, twins
 
-    def _distance(self, target: Target, detection: Detection) -> float:
-        return math.dist(target.motion.direction(self._age(detection)), detection.direction)
+    def _pairs(self, detections: list[Detection]) -> list[tuple[float, Target, Detection]]:
+        """Those that may belong together, the nearest first."""
+        pairs = []
+        for target in self._targets:
+            for detection in detections:
+                if detection.strength < KEEP_STRENGTH:
+                    continue
+                miss = _miss(target.motion, target.last, detection, self._age(detection))
+                if miss < math.inf and not self._told_apart(target, detection, detections):
+                    pairs.append((miss, target, detection))
+        return sorted(pairs, key=itemgetter(0)) if len(pairs) > 1 else pairs
+
+    def _told_apart(self, target: Target, detection: Detection, found: list[Detection]) -> bool:
+        """While the finder has the keys of two targets, they are two sources, however close."""
+        if detection.key == target.last.key:
+            return False
+        sure = (t for t in self._targets if t.credit > ESTABLISHED and t not in self._crossing)
+        own = {target.last.key for target in sure} & {each.key for each in found} - {0}
+        return {detection.key, target.last.key} <= own
 
     def _start(self, detection: Detection, dt: float) -> Target:
         age = self._age(detection)
@@ -182,8 +200,14 @@ class Tracker:
         return sorted(ranked[: self._most], key=lambda target: target.id)
 
 
-def _gate(target: Target, detection: Detection) -> float:
-    """How far from a target its detection may lie. Errors widen this only so far."""
-    unsure = math.sqrt(detection.variance + target.motion.variance)
-    width = max(detection.width, target.last.width)
-    return GATE_TRAVEL + GATE_WIDTHS * width + min(GATE_ERRORS * unsure, width)
+@compiled
+def _miss(motion: Motion, last: Detection, detection: Detection, age: float) -> float:
+    """How far a `detection` lies from a target; infinite outside a gate, which errors widen only
+    so far."""
+    unsure, width = (
+        math.sqrt(detection.variance + motion.variance),
+        max(detection.width, last.width),
+    )
+    gate = GATE_TRAVEL + GATE_WIDTHS * width + min(GATE_ERRORS * unsure, width)
+    miss = distance(motion.direction(age), detection.direction)
+    return miss if miss < gate else math.inf

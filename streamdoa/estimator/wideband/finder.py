@@ -1,6 +1,7 @@
 """sbl-wide on a stream: whiten, explain, search, move, test."""
 
 import math
+from collections.abc import Sequence
 from itertools import count
 from operator import attrgetter
 
@@ -23,9 +24,6 @@ from streamdoa.settings.estimator import EstimatorSettings
 from streamdoa.solvers.kernels.wide.records import NOW, WHOLE
 
 USUAL_SOURCES = 7  # that are fitted at once, unless more are asked for
-# A direction is tried once it has these votes in either view, as log likelihood, and these shares
-# of the strongest source's onsets, and of the steady evidence it would need. Only a few cells vote.
-WORTH_A_TRY, TRIAL_SHARES = (2.0, 1.5), (0.008, 0.03)
 REFITS = 2  # at most, in an update
 
 COMMON_MODE = (
@@ -38,7 +36,7 @@ class WidebandFinder:
     def __init__(self, layout: Layout, response: Response, settings: EstimatorSettings) -> None:
         group = layout.frames_per_update
         updates = math.ceil(settings.window / group)
-        self._sensitivity, self._sensors = settings.sensitivity, response.sensors
+        self._sensors = response.sensors
         self._most = max(USUAL_SOURCES, (settings.sources or 0) + 1)
         self._whitener = Whitener(response, group, by_nature(response)[1])
         self._fit = fit = Fit(response, self._whitener, updates, self._most + RIVALS)
@@ -82,19 +80,23 @@ class WidebandFinder:
     ) -> list[Detection]:
         whitener, fit, search, judge = self._whitener, self._fit, self._search, self._judge
         self._turn += 1
-        self._follow(forecast)
+        if judge.candidates:
+            self._follow(forecast)
         for step in range(whitener.measure(bins)):
             fit.explain(whitener.whiten(bins, step))
             if not hurry or self._turn % 2:
-                search.vote(judge.scene.free_field > 0.5 and self._turn % 2 == 0)
-        if points := search.propose(*self._votes_needed()):
+                search.vote(judge.scene, self._turn)
+        if points := search.propose(judge.scene):
             judge.candidates += tuple(
                 Candidate(source=fit.add(point), key=next(self._keys)) for point in points
             )
             self._steerer.steer()
             fit.explain(0)
-        if judge.candidates:
-            self._move(0 if hurry else REFITS)
+        if not judge.candidates:
+            judge.observe()
+            self._found = {}
+            return []
+        self._move(0 if hurry else REFITS)
         judge.observe()
         self._test()
         return list(self._found.values())
@@ -110,12 +112,6 @@ class WidebandFinder:
         if moving:
             self._steerer.steer()
 
-    def _votes_needed(self) -> tuple[float, float]:
-        scene = self._judge.scene
-        onsets = max(WORTH_A_TRY[0], TRIAL_SHARES[0] * scene.onsets)
-        steady = max(WORTH_A_TRY[1], TRIAL_SHARES[1] * scene.steady_needed)
-        return onsets / self._sensitivity, steady / self._sensitivity
-
     def _move(self, refits: int) -> None:
         """Take a Newton step for each source, and more while one of them is far off."""
         for left in range(refits, -1, -1):
@@ -128,9 +124,12 @@ class WidebandFinder:
     def _test(self) -> None:
         """Find the detections, and drop the sources that have shown nothing for long."""
         judge, self._found = self._judge, {}
-        ranked = sorted(judge.candidates, key=attrgetter("evidence"), reverse=True)
-        for candidate, spectrum in zip(ranked, self._spectra, strict=False):
-            if judge.test(candidate, detection := Detection.blank(), spectrum):
+        ranked: Sequence[Candidate] = judge.candidates
+        if len(ranked) > 1:
+            ranked = sorted(ranked, key=attrgetter("evidence"), reverse=True)
+        for candidate in ranked:
+            detection, spectrum = Detection.blank(), self._spectra[len(self._found)]
+            if judge.test(candidate, detection, spectrum):
                 self._found[candidate], detection.spectrum = detection, spectrum
         while len(self._found) > self._most:
             del self._found[min(self._found, key=attrgetter("worth"))]

@@ -34,7 +34,6 @@ class Judge(Struct):
     cones: rules.Cones
     compass: Compass
     beam: float  # its typical width
-    sensitivity: float
     updates: int  # in a window
     common_mode: bool  # whether it has left out a clear source as electrical noise
 
@@ -45,7 +44,7 @@ class Judge(Struct):
             cones=rules.Cones.of(response),
             compass=response.directions.compass,
             beam=math.sqrt(widths @ widths / len(widths)),
-            sensitivity=sensitivity,
+            scene=rules.Scene(sensitivity=sensitivity),
             updates=updates,
         )
 
@@ -75,7 +74,7 @@ class Judge(Struct):
     ) -> bool:
         """Whether to keep it; if so, this fills the other two. Test the stronger first."""
         strength, promise = self._strength(candidate)
-        strength, promise = self.sensitivity * strength, self.sensitivity * promise
+        strength, promise = self.scene.sensitivity * strength, self.scene.sensitivity * promise
         twin = False
         for other in self.candidates:
             twin |= other.kept and not candidate.crossing and self._same(candidate, other)

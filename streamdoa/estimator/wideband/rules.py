@@ -36,6 +36,9 @@ SHARPER, CONE = 1.3, 3.0
 FREE_FIELD = 0.012  # the diffuse share of cells up to which there is no room; at twice it, there is
 ROOM_UPDATES = 16  # over which that share is averaged
 FORGETTING = 0.9  # of the strongest evidence, each update: a room's tail outlasts its source
+# A direction is tried once it has these votes in either view, as log likelihood, and these shares
+# of the strongest source's onsets, and of the steady evidence it would need. Only a few cells vote.
+WORTH_A_TRY, TRIAL_SHARES = (2.0, 1.5), (0.008, 0.03)
 COMMON = 5.0  # evidence that a direction must have over a signal that all channels share
 
 
@@ -48,7 +51,7 @@ class Scene(Struct):
     diffuse: float = 0.2
     updates: int
     free_field: float  # from 0 in a room to 1 outdoors: it follows the direct-to-reverberant ratio
-    steady_needed: float  # the steady evidence that another source needs beside the strongest
+    sensitivity: float
 
     def observe(self, sources: tuple[Source, ...], diffuse: float) -> None:
         self.onsets, self.steady = FORGETTING * self.onsets, FORGETTING * self.steady
@@ -66,9 +69,13 @@ class Scene(Struct):
             self.updates = min(self.updates + 1, ROOM_UPDATES)
             self.diffuse += (diffuse - self.diffuse) / self.updates
         self.free_field = min(max(2 - self.diffuse / FREE_FIELD, 0.0), 1.0)
-        self.steady_needed = (
-            self.steady * REVERBERATION * (LEAKAGE / REVERBERATION) ** self.free_field
-        )
+
+    def votes_needed(self) -> tuple[float, float]:
+        """In each view."""
+        share = REVERBERATION * (LEAKAGE / REVERBERATION) ** self.free_field
+        onsets = max(WORTH_A_TRY[0], TRIAL_SHARES[0] * self.onsets)
+        steady = max(WORTH_A_TRY[1], TRIAL_SHARES[1] * share * self.steady)
+        return onsets / self.sensitivity, steady / self.sensitivity
 
 
 class Case(NamedTuple):

@@ -25,8 +25,10 @@ class LanesType(types.Type):  # type: ignore[misc]
 
 
 REAL, COMPLEX, MASK = LanesType("Real"), LanesType("Complex"), LanesType("Mask")
+SHORT = LanesType("Short")  # only in memory
 _VALUES = {
     REAL: FLOATS,
+    SHORT: ir.ArrayType(ir.VectorType(ir.IntType(16), WIDTH), 2),
     COMPLEX: ir.ArrayType(FLOATS, 2),
     MASK: ir.VectorType(ir.IntType(1), WIDTH),
 }

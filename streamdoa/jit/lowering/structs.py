@@ -17,12 +17,12 @@ from numba.extending import (
 
 from streamdoa.jit import lanes
 from streamdoa.jit.callees import method
-from streamdoa.jit.lowering.lanes import COMPLEX, REAL
+from streamdoa.jit.lowering.lanes import COMPLEX, REAL, SHORT
 from streamdoa.jit.lowering.tables import BYTES, WORD, TableType, constant
 from streamdoa.jit.structs import Table, is_struct
 
 _KNOWN = {int: types.int64, float: types.float64, bool: types.boolean}
-_LANES = {lanes.REAL: REAL, lanes.COMPLEX: COMPLEX}
+_LANES = {lanes.REAL: REAL, lanes.COMPLEX: COMPLEX, lanes.SHORT: SHORT}
 
 
 class StructType(types.Type):  # type: ignore[misc]

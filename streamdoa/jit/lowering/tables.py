@@ -9,7 +9,8 @@ from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
 from numba.extending import lower_builtin, models, register_model
 
-from streamdoa.jit.lowering.lanes import LanesType, define, lifted, lowered
+from streamdoa.jit.lowering.lanes import COMPLEX, SHORT, LanesType, define, lifted, lowered
+from streamdoa.jit.lowering.vectors import FLOATS
 
 WORD, BYTES = ir.IntType(64), cgutils.voidptr_t
 _INDICES = types.Integer, types.UniTuple
@@ -29,7 +30,8 @@ class TableType(types.IterableType):  # type: ignore[misc]
     def indexed(self, index: Any) -> Any:
         """The type that an `index` picks out of it."""
         left = self.ndim - (1 if isinstance(index, types.Integer) else len(index))
-        return TableType(self.dtype, left) if left > 0 else self.dtype if left == 0 else None
+        element = COMPLEX if self.dtype == SHORT else self.dtype
+        return TableType(self.dtype, left) if left > 0 else element if left == 0 else None
 
 
 class _IteratorType(types.SimpleIteratorType):  # type: ignore[misc]
@@ -83,7 +85,11 @@ def address(context: Any, builder: Any, kind: TableType, table: Any, indices: li
 def _pick(context: Any, builder: Any, kind: TableType, table: Any, indices: list[Any]) -> Any:
     place = address(context, builder, kind, table, indices)
     if len(indices) == kind.ndim:
-        return context.unpack_value(builder, kind.dtype, place, 4)
+        element = context.unpack_value(builder, kind.dtype, place, 4)
+        if kind.dtype != SHORT:
+            return element
+        parts = cgutils.unpack_tuple(builder, element)
+        return cgutils.pack_array(builder, [builder.sitofp(part, FLOATS) for part in parts])
     rest = (builder.gep(builder.extract_value(table, n), [WORD(len(indices))]) for n in (1, 2))
     return cgutils.make_anonymous_struct(builder, [builder.bitcast(place, BYTES), *rest])
 

@@ -37,6 +37,7 @@ class Admission:
         """With `quiet`, warnings go only into a status: a subscriber shares our stderr."""
         self._audio, self._assembler = audio, Assembler(samples=audio)
         self.backlogs: dict[str, Backlog] = {}
+        self.replays: set[Backlog] = set()  # those of them that are not live
         # Seconds spent listening. Silence while we were frozen or not reading proves nothing.
         self._listened = 0.0
         self._holders: dict[str, _Holder] = {}
@@ -96,7 +97,7 @@ class Admission:
         """Forget a stream if it has ended and nothing of it waits."""
         over = not len(backlog) and backlog.name not in self._holders
         if over:
-            del self.backlogs[backlog.name]
+            self.replays.discard(self.backlogs.pop(backlog.name))
         return over
 
     def status(self, also: Sequence[str] = ()) -> Status:
@@ -137,7 +138,7 @@ class Admission:
             self._reject("refused", holder.refusal)
             return None
         backlog.add(packet, now)
-        return backlog
+        return self._sorted(backlog)
 
     def _seat(self, claim: Claim, packet: Packet) -> str | None:
         """The name under which a new run is served."""
@@ -169,6 +170,10 @@ class Admission:
             self.backlogs[name].live = finish.live
         backlog = self.backlogs[name]
         backlog.end("refused" if refused else "finished", 0 if backlog.live else finish.frames)
+        return self._sorted(backlog)
+
+    def _sorted(self, backlog: Backlog) -> Backlog:
+        (self.replays.discard if backlog.live else self.replays.add)(backlog)
         return backlog
 
     def _has_backlog(self, name: str) -> bool:

@@ -128,29 +128,21 @@ class Backlog:
 
     def next_job(self, now: float, types: frozenset[str] = frozenset()) -> Job:
         """The oldest message; or if that is stale, the newest."""
-        allowed = CATCH_UP * max(self._excused_until - now, 0)
-        shed: list[_Waiting] = []
-        if self._lag(now) > allowed + HURRY_LAG:
-            self._hurry_until = now + HURRY_FOR
-        if self._lag(now) > allowed + SKIP_LAG:
-            while self._fresher_waits():
-                shed.append(self._pop())
-        # Even the newest may have been held up so long that fresher ones are on their way.
-        stale = self._lag(now) > allowed + SKIP_LAG + self._waiting[0].seconds
+        shed, stale = ([], False) if self._lag(now) <= HURRY_LAG else self._catch_up(now)
         chosen = self._pop()
-        if stale:
-            shed.append(chosen)
         if not self._waiting:  # it has caught up
             self._excused_until = -math.inf
-        skipped = [late.frames for late in shed if late.frames and late.run == chosen.run]
-        for frames in skipped:
-            for warning in frames.warnings:
-                self.warn(warning)
+        skipped = []
+        for late in shed + [chosen] * stale:
+            if late.frames and late.run == chosen.run:
+                skipped.append(replace(late.frames, bins=late.frames.bins[:, :0], samples=None))
+                for warning in late.frames.warnings:
+                    self.warn(warning)
         warnings, self._warnings = self._warnings, []
         return Job(
             self.name,
             chosen.run,
-            shed=[replace(frames, bins=frames.bins[:, :0], samples=None) for frames in skipped],
+            shed=skipped,
             frames=None if stale else chosen.frames,
             end=chosen.end,
             sent=chosen.sent,
@@ -160,6 +152,17 @@ class Backlog:
             warnings=warnings,
             types=types,
         )
+
+    def _catch_up(self, now: float) -> tuple[list[_Waiting], bool]:
+        """The messages to shed, and whether the next is stale too."""
+        allowed, shed = CATCH_UP * max(self._excused_until - now, 0), []
+        if self._lag(now) > allowed + HURRY_LAG:
+            self._hurry_until = now + HURRY_FOR
+        if self._lag(now) > allowed + SKIP_LAG:
+            while self._fresher_waits():
+                shed.append(self._pop())
+        # Even the newest may have been held up so long that fresher ones are on their way.
+        return shed, self._lag(now) > allowed + SKIP_LAG + self._waiting[0].seconds
 
     def _lag(self, now: float) -> float:
         born = self._waiting[0].born

@@ -17,7 +17,8 @@ class _Run:
     identity: tuple[str, Layout]
     estimator: StreamEstimator
     warnings: tuple[str, ...]  # for the next status
-    types: frozenset[str] | None = None  # as of its last frames
+    asked: object = None  # what decided its types of report, as of its last frames
+    fresh: bool = True  # whether it was set up, or those changed, since the last answer
     audio: bool = False  # whether its frames come with their samples
     lag: float | None = None  # the largest since the last status
 
@@ -31,9 +32,9 @@ class Estimators:
 
     def answer(self, job: Job) -> Result:
         """Do `job`. Whatever one stream's frames set off, the others go on."""
-        start, used, before = time.perf_counter(), time.thread_time(), self._state(job.stream)
+        start, used = time.perf_counter(), time.thread_time()
         try:
-            messages = [encode_report(report) for report in self.do(job)]
+            messages = list(map(encode_report, self.do(job)))
         except InputError as error:
             self._runs.pop(job.stream, None)
             return Result(job.stream, refusal=str(error))
@@ -41,7 +42,9 @@ class Estimators:
             self._runs.pop(job.stream, None)
             return Result(job.stream, [*map(encode_report, _bare_end(job))], fault=repr(error))
         seconds = time.perf_counter() - start
-        set_up = job.frames is not None and self._state(job.stream) != before
+        set_up = False
+        if run := self._runs.get(job.stream):
+            set_up, run.fresh = run.fresh, False
         # Windows counts a thread's time in steps of 16 ms.
         return Result(
             job.stream, messages, min(time.thread_time() - used, seconds), seconds * set_up
@@ -54,7 +57,9 @@ class Estimators:
             run.warnings += tuple(job.warnings)
             if job.lag is not None:
                 run.lag = max(run.lag or 0.0, job.lag + time.perf_counter() - start)
-            reports = [_completed(report, run, job) for report in reports]
+            for n, report in enumerate(reports):
+                if type(report) is Status or type(report) is End:
+                    reports[n] = _completed(report, run, job)
         if job.end:
             self._runs.pop(job.stream, None)
         return reports
@@ -65,9 +70,11 @@ class Estimators:
         if (frames := job.frames) is not None:
             run = self._run(job, frames)
             run.audio |= frames.samples is not None
-            if (types := job.types if run.audio else job.types - {"audio"}) != run.types:
+            if run.asked != (job.types, run.audio):
+                types = job.types if run.audio else job.types - {"audio"}
                 warm_up(run.estimator.method, types, like=frames.layout)
-                run.estimator.types = run.types = types
+                run.estimator.choose(types)
+                run.asked, run.fresh = (job.types, run.audio), True
             return run.estimator.push(frames, hurry=job.hurry)
         if job.end and job.stream in self._runs:
             return self._runs[job.stream].estimator.finish(job.end)
@@ -76,13 +83,9 @@ class Estimators:
     def _run(self, job: Job, frames: Frames) -> _Run:
         identity, run = (job.run, frames.layout), self._runs.get(job.stream)
         if run is None or run.identity != identity:
-            estimator = StreamEstimator(job.stream, frames.layout, self._settings)
+            estimator = StreamEstimator(job.stream, frames.layout, self._settings, types=())
             run = self._runs[job.stream] = _Run(identity, estimator, run.warnings if run else ())
         return run
-
-    def _state(self, stream: str) -> object:
-        run = self._runs.get(stream)
-        return run and (run.identity, run.types)
 
 
 def _bare_end(job: Job) -> list[Report]:
@@ -92,12 +95,11 @@ def _bare_end(job: Job) -> list[Report]:
     return [End(stream=job.stream, dropped=job.sent, reason=job.end)]
 
 
-def _completed(report: Report, run: _Run, job: Job) -> Report:
+def _completed(report: Status | End, run: _Run, job: Job) -> Report:
     """`report`, with what only the node knows."""
     if isinstance(report, Status):
         warnings, lag = run.warnings + report.warnings, run.lag and round(run.lag, 4)
         run.warnings, run.lag = (), None
         return replace(report, lag=lag, rejected=job.rejected, audio=run.audio, warnings=warnings)
-    if isinstance(report, End):  # frames lost at either end of a stream leave no gap
-        return replace(report, dropped=max(report.dropped, job.sent - report.frames))
-    return report
+    # Frames lost at either end of a stream leave no gap.
+    return replace(report, dropped=max(report.dropped, job.sent - report.frames))

@@ -50,24 +50,23 @@ class Intake:
         self.read_at = time.monotonic()
         # Without room: each replay may have its turn once before a live stream has.
         had_room = self._room()
-        room = had_room or 1 + sum(not each.live for each in self._admission.backlogs.values())
-        for _ in range(1 if just_came else READS):
+        room = had_room or 1 + len(self._admission.replays)
+        for left in reversed(range(1 if just_came else READS)):
             if room <= 0 or (parts := take(self._socket)) is None:
                 return
             backlog = self._admission.admit(parts, time.monotonic())
             if backlog is not None:
                 yield backlog
-            if backlog is None or not backlog.live:
+            if left and (backlog is None or not backlog.live):
                 room = min(room - 1, self._room()) if had_room else room - 1
 
     def _room(self) -> int:
         """How many more messages of replays may wait."""
-        waiting = [len(each) for each in self._admission.backlogs.values() if not each.live]
-        if not waiting:
+        if not (replays := self._admission.replays):
             return READS
         if len(self._delivery) >= KEEP and self._unwatched():
             return 0
-        return max(self._ahead - sum(waiting), 0)
+        return max(self._ahead - sum(map(len, replays)), 0)
 
     def _unwatched(self) -> bool:
         return all(map(self._delivery.keeps, self._admission.backlogs))

@@ -63,14 +63,15 @@ class _Loop:
         self.delivery = Delivery(publisher, settings.subscribers)
         self._intake = Intake(frames, self._admission, self.delivery, len(workers))
         self._scheduler = Scheduler(workers, self.delivery)
-        self._clients = [publisher.reports, *[publisher.door] * bool(settings.key)]
+        clients = [publisher.reports, *[publisher.door] * bool(settings.key)]
+        self._clients = dict.fromkeys(clients, _READ)
         self._now = self._status_due = time.monotonic()
         self._ready_at = math.inf
         self._silent = dict.fromkeys(workers, 0)  # statuses since each was heard from
 
     def step(self) -> None:
         events, slept = self._wait()
-        if any(client in events for client in self._clients):
+        if not events.keys().isdisjoint(self._clients):
             self.delivery.read_subscriptions(self._now)
         if self._frames in events:
             for backlog in self._intake.read(just_came=slept):
@@ -86,8 +87,9 @@ class _Loop:
     def _wait(self) -> tuple[dict[Any, int], bool]:
         """Until there is something to do. Gives the sockets that are ready, and if it slept."""
         closed_for = self._intake.opens_at() - (start := time.monotonic())
-        watched: list[tuple[Any, int]] = [(client, _READ) for client in self._clients]
-        watched += [(each.fileno(), _READ | _WRITE * each.sending) for each in self._workers]
+        watched: list[tuple[Any, int]] = [*self._clients.items()]
+        for worker in self._workers:
+            watched.append((worker.fileno(), _READ | _WRITE * worker.sending))
         if closed_for <= 0:
             watched.append((self._frames, _READ))
         wait = 0 if self._scheduler.has_work else closed_for if 0 < closed_for < TICK else TICK

@@ -25,6 +25,9 @@ class _Turns:
     replays: deque["_Stream"] = field(default_factory=deque)
     replayed_at: float = -math.inf
 
+    def can_start(self) -> bool:
+        return self.room > 0 and self.worker.ready
+
     def next(self, now: float) -> "_Stream":
         if self.live and not (self.replays and now - self.replayed_at > REPLAY_WAIT):
             return self.live.popleft()
@@ -56,7 +59,7 @@ class Scheduler:
     @property
     def has_work(self) -> bool:
         """Whether `start` would start anything."""
-        return any(turns.room and turns.worker.ready for turns in self._waited_for)
+        return any(map(_Turns.can_start, self._waited_for))
 
     def add(self, backlog: Backlog) -> None:
         """Give a turn to a stream that has something waiting, unless it has one."""
@@ -79,7 +82,7 @@ class Scheduler:
 
     def start(self, now: float) -> Iterator[tuple[Backlog, Job]]:
         """Start a job in each lane that has room."""
-        for turns in [t for t in self._waited_for if t.room and t.worker.ready]:
+        for turns in list(filter(_Turns.can_start, self._waited_for)):
             backlog = turns.next(now).backlog
             if not (turns.live or turns.replays):
                 self._waited_for.remove(turns)

@@ -57,6 +57,6 @@ def _hear(
         if stop.is_set():
             break
         for name, estimator in estimators.items():
-            estimator.types = publisher.wanted(name) - {"audio"}
+            estimator.choose(publisher.wanted(name) - {"audio"})
         yield [r for e, own in zip(estimators.values(), frames, strict=True) for r in e.push(own)]
     yield [report for estimator in estimators.values() for report in estimator.finish()]

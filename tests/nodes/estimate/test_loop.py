@@ -85,13 +85,13 @@ def test_audio_needs_both_ends_to_turn_it_on(tmp_path, caplog, producer, estimat
 def test_only_what_is_asked_for_is_worked_out_and_the_producers_findings_arrive(
     tmp_path, monkeypatch
 ):
-    asked, push = set(), StreamEstimator.push
+    asked, choose = set(), StreamEstimator.choose
 
-    def noted(self, frames, **options):
-        asked.update(self.types if self._stream == "desk" else ())
-        return push(self, frames, **options)
+    def noted(self, types):
+        asked.update(types if self._stream == "desk" else ())
+        choose(self, types)
 
-    monkeypatch.setattr(StreamEstimator, "push", noted)
+    monkeypatch.setattr(StreamEstimator, "choose", noted)
     first, *rest = scene(40)[:5]
     last = replace(first, bins=first.bins[:0], warnings=("cut short",))
     with serving(tmp_path, subscribers=0) as (pipeline, replay):

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from streamdoa.arrays.grid import Grid
 from streamdoa.arrays.responses import response_of
 from streamdoa.estimator.wideband.fit import Fit
+from streamdoa.estimator.wideband.rules import Scene
 from streamdoa.estimator.wideband.search.grid import VOTERS, GridSearch
 from streamdoa.estimator.wideband.steering import PlaneSteerer, Steerer
 from streamdoa.estimator.wideband.whitener import Whitener
@@ -196,7 +197,7 @@ def test_votes(case):
     fit = Fit(case.response, case.whitener, 1, 1)
     fit.explain(FRAMES)  # with no source
     search = GridSearch(case.response, Grid(points, None, 0.01), fit, 1)
-    search.vote(False)
+    search.vote(Scene(), 1)
     steering, wanted = case.response.steering(points).astype(complex).mT, []
     for view, cells, most in zip(case.views, case.cells, VOTERS, strict=True):
         each = model.vote(view, 2 ** joined(cells.likelihood), steering)
@@ -207,15 +208,15 @@ def test_votes(case):
     assert_allclose(votes, wanted, rtol=5e-3, atol=0.02)
     best = np.max(wanted, axis=0).argmax()
     assert best >= len(points) - len(POINTS)
-    assert search.propose(np.max(wanted) / 2, np.max(wanted) / 2)[0] == pytest.approx(points[best])
+    assert search.propose(Scene(sensitivity=1))[0] == pytest.approx(points[best])
 
 
 def test_no_direction_is_proposed_with_too_few_votes(case):
     fit = Fit(case.response, case.whitener, 1, 1)
     fit.explain(FRAMES)
     search = GridSearch(case.response, Grid(POINTS, None, 0.01), fit, 1)
-    search.vote(False)
-    assert search.gamma.max() > 2 and not search.propose(*[1.01 * search.gamma.max()] * 2)
+    search.vote(Scene(), 1)
+    assert search.gamma.max() > 2 and not search.propose(Scene(sensitivity=1 / search.gamma.max()))
 
 
 @pytest.mark.parametrize(("gain", "live"), [(0, 5), (0.01, 5), (0.5, 6)])

@@ -9,6 +9,7 @@ from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.grid import Grid
 from streamdoa.arrays.responses import PlaneWave, Response
 from streamdoa.estimator.wideband.fit import Fit
+from streamdoa.estimator.wideband.rules import Scene
 from streamdoa.estimator.wideband.search.grid import GridSearch, grid_step
 
 GRID_VALUES = 16_000  # directions times sensors, at most: 32 MB of steering vectors
@@ -24,11 +25,11 @@ class Search(Protocol):
 
     def clear(self) -> None: ...
 
-    def vote(self, beneath: bool) -> None:
-        """Count the newest cells. With `beneath`, look under the sources that dominate them."""
+    def vote(self, scene: Scene, turn: int) -> None:
+        """Count the newest cells. In some turns, look beneath the sources that dominate them."""
 
-    def propose(self, onsets: float, steady: float) -> list[Floats]:
-        """End an update: the best new point and its rivals, if it has so many votes in a view."""
+    def propose(self, scene: Scene) -> list[Floats]:
+        """End an update: the best new point and its rivals, if it is worth a try."""
 
 
 def search_for(response: Response, fit: Fit, updates: int) -> Search:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.responses import PlaneWave
 from streamdoa.estimator.wideband.fit import KNOWN, Fit
+from streamdoa.estimator.wideband.rules import Scene
 from streamdoa.estimator.wideband.search.grid import WIDEST_STEP
 from streamdoa.jit import lanes
 from streamdoa.solvers.wide.constants import STEADY_WEIGHT
@@ -52,14 +53,14 @@ class CorrelationSearch:
     def clear(self) -> None:
         self._cross.fill(0)
 
-    def vote(self, beneath: bool) -> None:
+    def vote(self, scene: Scene, turn: int) -> None:
         """What the sources leave of a cell counts by its size, so it always looks beneath them."""
         whitener, bins = self._fit.whitener, self._cross.shape[1]
         onsets, steady = (lanes.numbers(v.weight, bins) for v in (whitener.onsets, whitener.steady))
         z = lanes.numbers(self._fit.mixture.left, bins)
         self._cross += z[self._first] * ((onsets + STEADY_WEIGHT * steady) * z[self._second].conj())
 
-    def propose(self, onsets: float, steady: float) -> list[Floats]:
+    def propose(self, scene: Scene) -> list[Floats]:
         """This judges a peak by the correlations' own spread, not by its votes."""
         found = self._peak()
         # Twice after a find, or what came before it was known would propose it again.

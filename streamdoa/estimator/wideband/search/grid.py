@@ -11,7 +11,7 @@ from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.grid import Grid
 from streamdoa.arrays.responses import Response
 from streamdoa.estimator.wideband.fit import Fit
-from streamdoa.estimator.wideband.rules import Cones
+from streamdoa.estimator.wideband.rules import Cones, Scene
 from streamdoa.jit import compiled, lanes
 from streamdoa.jit.lanes import WIDTH, highest, maximum, places, power, spread, where
 from streamdoa.jit.structs import Doubles, Reals, Struct
@@ -28,6 +28,7 @@ SPENT = 1.4  # beam widths round a proposal, whose votes were cast before it was
 RIVALS, CLOSE = 4, 0.3
 SPARSE_STEP = 0.55  # and the grid is finer, so that it favours none of them
 SPARSE = 0.3  # the diffuse coherence of such sensors, at an eighth of the highest frequency
+LARGEST_SHORT = 32000
 
 
 def is_sparse(response: Response) -> bool:
@@ -49,6 +50,7 @@ class GridSearch(Struct):
     votes: Annotated[Reals, "U 2 M"]  # in each view
     newest: int  # update
     stale: bool  # whether that one's votes are still those of a window ago
+    least: float = 1.0  # votes, over those needed, for a place in this update
     size: int  # of the grid
     points: Annotated[Reals, "M D"]  # in beam widths
     best: Annotated[Doubles, "D"]
@@ -59,9 +61,11 @@ class GridSearch(Struct):
         bins = max(fine, math.ceil(len(hertz) / 4))
         voters = response if bins == len(hertz) else response.at(hertz[:bins])
         sizes = fit.whitener.sizes | {"F": bins, "M": lanes.blocks(len(grid.points)), "U": updates}
-        ballots = Ballots(sizes, voter=Cells(sizes | {"C": 1}))
+        vectors = voters.steering(grid.points)
+        unit = float(np.abs(vectors).max()) / LARGEST_SHORT
+        ballots = Ballots(sizes, unit=unit, voter=Cells(sizes | {"C": 1}))
         super().__init__(sizes, fit=fit, ballots=ballots, size=len(grid.points))
-        lanes.fill(ballots.steering.swapaxes(0, 1), voters.steering(grid.points).T)
+        lanes.fill(ballots.steering.swapaxes(0, 1), vectors.T / unit)
         lanes.fill(self.points, (grid.points / fit.beam_width).T)
         self._rivals = RIVALS if is_sparse(response) or Cones.of(response).width else 1
 
@@ -73,38 +77,38 @@ class GridSearch(Struct):
         self.votes["real"] = 0
 
     @compiled
-    def vote(self, beneath: bool) -> None:
+    def vote(self, scene: Scene, turn: int) -> None:
         self._renew()
         whitener, left, bins = self.fit.whitener, self.fit.mixture.left, len(self.ballots.steering)
         for view in range(2):
             cells, stride = whitener.steady if view else whitener.onsets, -(-bins // VOTERS[view])
-            votes = self.votes[self.newest, view]
-            vote(cells, left, beneath and view == STEADY, stride, self.ballots, votes)
+            beneath = view == STEADY and scene.free_field > 0.5 and turn % 2 == 0
+            vote(cells, left, beneath, stride, self.ballots, self.votes[self.newest, view])
 
-    def propose(self, onsets: float, steady: float) -> list[Floats]:
-        least, found = 1.0, list[Floats]()
-        while len(found) < self._rivals:
-            best, votes = self._elect(onsets, steady, least)
-            if votes <= least:
-                break
+    def propose(self, scene: Scene) -> list[Floats]:
+        found: list[Floats] = []
+        while (best := self._elect(scene, len(found) < self._rivals)) >= 0:
             found.append(self.grid.points[best])
-            least = max(least, CLOSE * votes)
-        self.newest, self.stale = (self.newest + 1) % len(self.votes), True
         return found
 
     @compiled
-    def _elect(self, onsets: float, steady: float, least: float) -> tuple[int, float]:
-        """The best direction that is not yet known, and its votes over those needed."""
+    def _elect(self, scene: Scene, wanted: bool) -> int:
+        """The best direction that is not yet known, if it has the votes. Or −1, and the update
+        is over."""
         self._renew()
-        while True:
+        onsets, steady = scene.votes_needed()
+        while wanted:
             best, most = self._count(onsets, steady)
-            if most <= least:
-                return best, most
+            if most <= self.least:
+                break
             for d in range(len(self.best)):
                 self.best[d] = self.points[best // WIDTH, d][best % WIDTH]
             self._spend()
             if not self.fit.knows(self.best):
-                return best, most
+                self.least = max(self.least, CLOSE * most)
+                return best
+        self.newest, self.stale, self.least = (self.newest + 1) % len(self.votes), True, 1.0
+        return -1
 
     def _renew(self) -> None:
         for view in range(2 * self.stale):

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from streamdoa.jit.lanes import WIDTH, exp2, log2, minimum, power, spread
-from streamdoa.jit.structs import Complexes, Reals, Struct
+from streamdoa.jit.structs import Complexes, Reals, Shorts, Struct
 from streamdoa.solvers.kernels.wide.algebra import as_heard, dot
 from streamdoa.solvers.kernels.wide.explain import LN2, alone
 from streamdoa.solvers.kernels.wide.records import ONSETS, Cells
@@ -13,7 +13,8 @@ LEAST_ONSET = 0.3  # the weight under which an onset is not worth its cost
 
 
 class Ballots(Struct):
-    steering: Annotated[Complexes, "F M N"]  # in the bins that vote
+    steering: Annotated[Shorts, "F M N"]  # in the bins that vote. Reading it is most of the cost
+    unit: float  # of that
     voter: Cells  # one cell, in every lane
     a: Annotated[Complexes, "N"]
 
@@ -39,7 +40,7 @@ def vote(
         unexplained = dot(left[c], left[c], len(a) * beneath).real[lane]
         if 0 < unexplained < DOMINATED:
             z, known, rest = left[c], 0.0, unexplained
-        _choose(cells, c, lane, z, voter)
+        _choose(cells, c, lane, z, ballots)
         snr, known, weight = spread(cells.snr[c][lane]), spread(known), spread(weight * LN2)
         for m in range(len(votes)):
             length = as_heard(voter, 0, ballots.steering[best, m], a)
@@ -48,10 +49,11 @@ def vote(
             votes[m] += weight * log2((1 - NEW_SHARE) + NEW_SHARE * ratio)
 
 
-def _choose(cells: Cells, c: int, lane: int, z: Complexes, voter: Cells) -> None:
+def _choose(cells: Cells, c: int, lane: int, z: Complexes, ballots: Ballots) -> None:
+    voter = ballots.voter
     voter.view = cells.view
     for n in range(len(z)):
-        voter.z[0, n], voter.gain[0, n] = z[n][lane], cells.gain[c, n][lane]
+        voter.z[0, n], voter.gain[0, n] = z[n][lane], ballots.unit * cells.gain[c, n][lane]
         row = cells.whitener[c, n]
         for j in range(n % len(row) + 1 if cells.view == ONSETS else 0):
             voter.whitener[0, n, j] = row[j][lane]
