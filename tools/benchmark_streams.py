@@ -14,9 +14,9 @@ STEP = 8  # streams from one trial to the next
 SETTLE = 3.0  # seconds in which the streams are set up; what is shed then still counts
 
 
-def holds(streams: int, workers: int, seconds: float) -> bool:
+def holds(streams: int, workers: int, seconds: float, spread: float = 0) -> bool:
     stolen()
-    load = live_load(streams, workers, seconds, SETTLE)
+    load = live_load(streams, workers, seconds, SETTLE, spread)
     frames = [status.frames for status in load.statuses.values()]
     lost = load.total("shed") + load.total("dropped")
     print(
@@ -34,11 +34,12 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--seconds", type=float, default=10, help="of each trial")
     parser.add_argument("--trials", type=int, default=7)
+    parser.add_argument("--spread", type=float, default=0, help="seconds over which they begin")
     options = parser.parse_args()
     print("streams  lost  hurried  cores  p99 latency  frames a stream  stolen")
     held, failed, streams = 0, None, options.streams
     for _ in range(options.trials):
-        if holds(streams, options.workers, options.seconds):
+        if holds(streams, options.workers, options.seconds, options.spread):
             held = streams
         else:
             failed = streams

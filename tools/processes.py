@@ -86,8 +86,12 @@ class Load:
         return sum(getattr(status, count) for status in self.statuses.values())
 
 
-def live_load(streams: int, workers: int, seconds: float, settle: float) -> Load:
-    """Send `streams` 8-microphone streams in real time, each with its own connection and phase."""
+def live_load(streams: int, workers: int, seconds: float, settle: float, spread: float = 0) -> Load:
+    """Send `streams` 8-microphone streams in real time, each with its own connection and phase.
+
+    They begin one after another, over `spread` seconds; and the load is taken `settle` after that.
+    """
+    settle += spread
     scene = looped_frames(**TWO_SOURCES)
     frames = next(scene)
     period, chance = seconds_of(frames), random.Random(0)
@@ -102,14 +106,15 @@ def live_load(streams: int, workers: int, seconds: float, settle: float) -> Load
         for update in range(round((settle + seconds) / period)):
             if used is None and update * period >= settle:
                 used = cpu_seconds(process)
-            for sender, phase in zip(senders, phases, strict=True):
+            for index, (sender, phase) in enumerate(zip(senders, phases, strict=True)):
                 due = began + update * period + phase
                 while report := subscriber.receive(due - time.monotonic()):
                     if isinstance(report, Tracks) and used is not None:
                         load.ages.append(time.time() - report.utc)
                     elif isinstance(report, Status) and report.stream:
                         load.statuses[report.stream] = report
-                sender.send(_heard_now(frames))
+                if update * period >= spread * index / streams:
+                    sender.send(_heard_now(frames))
             frames = next(scene)
         load.cores = (cpu_seconds(process) - used) / seconds
     return load

@@ -195,7 +195,7 @@ class StreamEstimator:
         if self._ignores:
             detections = self._wanted(detections)
         sources = self._describer.describe(self._tracker.update(detections, elapsed), self._finder)
-        self._health.observe(bins, self._finder, sources)
+        self._health.observe(bins, self._finder, sources, hurry=hurry)
         tracks = map(_TRACK, sources)
         shown = tuple(filter(self._settings.shows, tracks) if self._filters else tracks)
 

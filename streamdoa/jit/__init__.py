@@ -106,13 +106,13 @@ def kernel(function: Function) -> Function:
     return cast(Function, Kernel(function))
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, *, brief: bool = True) -> Function:
     """A kernel on `structs`, whose annotations give its types, and which makes no array.
 
     It may be a method. Any plain function or method that it calls is compiled into it. numba
     cannot follow `:=` in a condition.
     """
-    entry, code = Kernel(function, **PLAIN), None
+    entry, code = Kernel(function, nogil=not brief, **PLAIN), None
     DECLARED.append(entry)
 
     @wraps(function)
@@ -123,6 +123,11 @@ def compiled(function: Function) -> Function:
 
     vars(call)["kernel"] = entry
     return cast(Function, call)
+
+
+def lengthy(function: Function) -> Function:
+    """Like `compiled`, but other threads run meanwhile. A brief kernel would only wait for them."""
+    return compiled(function, brief=False)
 
 
 def inline(function: Function) -> Function:

@@ -69,6 +69,10 @@ def memory(size: int) -> NDArray[np.uint8]:
     return spare[first : first + size]
 
 
+def zeros(kind: np.dtype[np.void], *shape: int) -> NDArray[np.void]:
+    return memory(math.prod(shape) * kind.itemsize).view(kind).reshape(shape)
+
+
 def aligned(*outer: int) -> NDArray[np.float32]:
     """Zeros for `load` and `store`: (*outer, 2, WIDTH)."""
     return memory(math.prod(outer) * COMPLEX.itemsize).view(np.float32).reshape(*outer, 2, WIDTH)

@@ -5,18 +5,29 @@
 `too_close` tells when `plane` will not do.
 """
 
+from weakref import WeakValueDictionary
+
 from streamdoa.arrays.directions import Directions
 from streamdoa.arrays.geometry import AMBISONIC
-from streamdoa.arrays.responses.base import Response, Steering
+from streamdoa.arrays.responses.base import Response, Steering, shared
 from streamdoa.arrays.responses.plane import PlaneWave
 from streamdoa.errors import unknown
 from streamdoa.messages import Layout
 
-__all__ = ["PlaneWave", "Response", "Steering", "check_response", "response_of"]
+__all__ = ["PlaneWave", "Response", "Steering", "check_response", "response_of", "shared"]
+
+_in_use = WeakValueDictionary[tuple[Layout, bool], Response]()
 
 
 def response_of(layout: Layout, *, near: bool = False) -> Response:
-    """The response of a stream's array, in its bins. Only bare sensors can be `near`."""
+    """The response of a stream's array, in its bins. Only bare sensors can be `near`.
+
+    Streams with equal layouts get the same one, and so have in common all that is `shared`.
+    """
+    return _in_use.get((layout, near)) or _in_use.setdefault((layout, near), _make(layout, near))
+
+
+def _make(layout: Layout, near: bool) -> Response:
     geometry, spec = (layout.positions, layout.speed, layout.rotation), layout.response
     if spec is None and near:
         from streamdoa.arrays.responses.near import NearField

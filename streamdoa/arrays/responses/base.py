@@ -1,7 +1,9 @@
 """What every kind of array response answers."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Self
+from collections.abc import Callable
+from functools import wraps
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +12,7 @@ from streamdoa.arrays.directions import Directions, Floats
 from streamdoa.arrays.grid import Grid, make_grid
 
 Vectors = NDArray[np.complex64]
+Result = TypeVar("Result")
 
 # A flat array's disc and a line's ends may be overshot, or a source there would be biased inwards.
 OVERSHOOT = 1.05
@@ -87,3 +90,16 @@ class Response(ABC):
     def range(self, point: Floats, variances: Floats) -> tuple[float, float] | None:
         """A source's distance in metres and its standard error, if this kind can tell."""
         return None
+
+
+def shared(function: Callable[[Response], Result]) -> Callable[[Response], Result]:
+    """Work `function` out once for each response. Nobody may change what it gives."""
+
+    @wraps(function)
+    def once(response: Response) -> Result:
+        known: dict[object, Result] = vars(response).setdefault("_shared", {})
+        return (
+            known[function] if function in known else known.setdefault(function, function(response))
+        )
+
+    return once

@@ -116,8 +116,8 @@ class Measured(Response):
     def _recall(self, number: int) -> _Faces:
         if (face := self._recent.pop(number, None)) is None:
             face = self._faces(np.array([number]))
-            if len(self._recent) >= self._most_recent:
-                del self._recent[next(iter(self._recent))]
+            for old in list(self._recent)[: -self._most_recent]:
+                self._recent.pop(old, None)  # streams on other threads may share this
         self._recent[number] = face
         return face
 

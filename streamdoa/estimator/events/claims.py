@@ -9,10 +9,10 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from streamdoa.arrays.responses import Response
+from streamdoa.arrays.responses import Response, shared
 from streamdoa.arrays.responses.base import Vectors
 from streamdoa.estimator.events.cells import F32, OVERLAP, TINY, Cells, Frames, Indices
-from streamdoa.jit import compiled, lanes
+from streamdoa.jit import compiled, lanes, lengthy
 from streamdoa.jit.lanes import WIDTH, Real, maximum, minimum, put, spread, take, total, where
 from streamdoa.jit.structs import Doubles, Integers, Phasors, Reals, Singles, Struct
 from streamdoa.messages import Layout
@@ -120,7 +120,7 @@ class Claimer(Struct):
         bits = lanes.log2((1 - PRIOR) + PRIOR * lanes.exp2(tame)) + (fit - tame)
         return bits * (LN2 / self.overlap)
 
-    @compiled
+    @lengthy
     def _listen(
         self,
         frames: Frames,
@@ -229,6 +229,7 @@ def _close(spectra: Singles, t: int, f: int, shut: Real) -> None:
     put(spectra, (OPEN, t, f), where(shut > 0, 0, take(spectra, (OPEN, t, f))))
 
 
+@shared
 def _diffuse_field(response: Response) -> tuple[F32, F32]:
     """For each bin: how much more of a diffuse field is in a beam than in each dimension outside
     it, and over how many dimensions that rest is spread. For white noise these are 1 and N − 1.

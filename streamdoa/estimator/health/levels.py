@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats
-from streamdoa.arrays.responses import Response
+from streamdoa.arrays.responses import Response, shared
 from streamdoa.arrays.responses.base import Vectors
 from streamdoa.estimator.health.phases import TINY
 
@@ -80,6 +80,7 @@ def _scatter(excess: Floats) -> float:
     return max(float(np.quantile(x, 1 / 3)) for x in (across, along) if x.size) / TERCILE
 
 
+@shared
 def by_nature(response: Response) -> Floats:
     """(2, N): how many decibels louder and quieter than the typical one a sound sensor may be."""
     hertz = response.frequencies

@@ -27,6 +27,7 @@ CHANCE = 4.0  # standard errors that it must reach too; the best delay of noise 
 FITS = 0.85  # of that coherence, which its direction must reach
 LOOKS = 15  # with a clear source, of which the median counts; 7 s of audio at the least
 MOST_DIRECTIONS, SEARCH_BINS = 4096, 32
+REST = 8  # once they have fitted, only one look in so many is taken, until one does not
 UNTRACKED = 4  # directions that are remembered
 
 
@@ -44,7 +45,7 @@ class Misfit:
         self._gathered: list[Vectors] = []
         self._looks: deque[_Look] = deque(maxlen=LOOKS)
         self._untracked: deque[Floats] = deque(maxlen=UNTRACKED)  # such as those in `ignore`
-        self.found = False
+        self.found, self._turn = False, 0
 
     @property
     def alert(self) -> bool:
@@ -52,8 +53,10 @@ class Misfit:
 
     def observe(self, bins: Vectors, points: Sequence[Floats], bad: Collection[int]) -> None:
         """Look at `bins`, in which the tracker hears sources at `points`, without `bad` sensors."""
+        self._turn += 1
+        resting = len(self._looks) == LOOKS and not self.alert and self._turn % REST
         good = np.array([n for n in range(self._response.sensors) if n not in bad])
-        if self.found or not self._able or len(good) < 2:
+        if resting or self.found or not self._able or len(good) < 2:
             return
         self._gathered.append(bins[-FRAMES:])
         if sum(map(len, self._gathered)) < FRAMES:

@@ -19,7 +19,7 @@ from streamdoa.estimator.update import Source
 from streamdoa.messages import Layout
 
 LOOK_SECONDS = 0.45  # between looks
-# After the first looks, a check that has seen nothing amiss takes only one look in so many.
+# After the first looks, or in a hurry, a check that has seen nothing amiss takes one in so many.
 FIRST_LOOKS, TURNS = 8, 4
 
 COPY = (
@@ -62,7 +62,7 @@ class SensorHealth:
         return np.ascontiguousarray(self._polarity.corrected(bins), np.complex64)
 
     def observe(
-        self, bins: NDArray[np.complex64], finder: Finder, sources: Sequence[Source]
+        self, bins: NDArray[np.complex64], finder: Finder, sources: Sequence[Source], *, hurry: bool
     ) -> None:
         """Note the mended `bins` that `finder` has just seen, with these `sources` in them."""
         if cause := self._too_close.observe(bins) or self._slow.observe(bins):
@@ -79,7 +79,8 @@ class SensorHealth:
         if absent.all():
             return
         points = [source.point for source in sources]
-        due = [look < FIRST_LOOKS or look % TURNS == turn for turn in range(TURNS)]
+        thorough = look < FIRST_LOOKS and not hurry
+        due = [thorough or look % TURNS == turn for turn in range(TURNS)]
         if due[0] or self._levels.alert:
             self._levels.observe(bins, absent)
         if due[1] or self._polarity.alert:

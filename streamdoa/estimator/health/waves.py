@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats
-from streamdoa.arrays.responses import PlaneWave, Response
+from streamdoa.arrays.responses import PlaneWave, Response, shared
 from streamdoa.arrays.responses.base import Vectors
 
 BINS = 16  # spread from the lowest to the highest at which every wave can be tried
@@ -33,6 +33,7 @@ def waves(response: Response, slowest: float, most: int) -> Floats:
     return np.asarray(lattice[np.vecdot(lattice, lattice) <= slowest**2])
 
 
+@shared
 def low_bins(response: Response) -> NDArray[np.intp] | None:
     """Some bins in which every wave can be tried, if those span enough."""
     hertz, top = response.frequencies, _highest_bin(response, SLOWEST, MOST_WAVES)

@@ -13,7 +13,7 @@ import numpy as np
 from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.responses import Response
 from streamdoa.estimator.wideband.whitener import Whitener
-from streamdoa.jit import compiled
+from streamdoa.jit import compiled, lengthy
 from streamdoa.jit.lanes import WIDTH, exp2, log2, maximum, minimum, power, put, spread, total
 from streamdoa.jit.structs import Doubles, Struct
 from streamdoa.solvers.kernels.wide.explain import explain
@@ -66,7 +66,7 @@ class Fit(Struct):
         self._spare += [source for source in self.mixture.sources if source not in sources]
         self.mixture.sources = tuple(sources)
 
-    @compiled
+    @lengthy
     def explain(self, frames: int) -> None:
         """Fit the sources to the cells of so many new `frames`; or with 0, to the last again."""
         mixture, steady = self.mixture, self.whitener.steady

@@ -3,12 +3,11 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats
-from streamdoa.arrays.responses import Response
-from streamdoa.jit import compiled, lanes
-from streamdoa.jit.structs import Struct
+from streamdoa.arrays.responses import Response, shared
+from streamdoa.jit import lanes, lengthy
+from streamdoa.jit.structs import Complexes, Struct
 from streamdoa.solvers.kernels.wide.measure import measure
 from streamdoa.solvers.kernels.wide.records import (
     ONSETS,
@@ -48,7 +47,8 @@ class Whitener(Struct):
     def __init__(self, response: Response, frames: int, shadow_db: Floats) -> None:
         """`shadow_db` (N,) is how far under the others each sensor may be by its nature."""
         sensors, bins = response.sensors, len(response.frequencies)
-        bands, width = Bands.of(bins), math.ceil(sensors / math.ceil(sensors / BLOCK))
+        bands, diffuse = Bands.of(bins), _diffuse_field(response)
+        width = diffuse.shape[2]
         self.sizes = sizes = {
             "T": frames,
             "N": sensors,
@@ -64,19 +64,19 @@ class Whitener(Struct):
             levels=Levels(sizes, bands=bands, live=sensors, shadow_db=shadow_db.astype("f4")),
             onsets=Cells(sizes, view=ONSETS, gain=steady.gain),
             steady=steady,
+            background=Background(sizes, diffuse=diffuse),
             trusted=sensors,
             usual_steps=min(max(round(USUAL_CELLS / bins), 1), MOST_STEPS),
             heard=FIRST_FRAMES * width,
             memory=max(MEMORY, 8 * width, 4 * frames),
         )
         self.most_steps, background = min(2 * self.usual_steps, frames), self.background
-        lanes.fill(background.diffuse, _blocks(response, width))
         background.covariance[:], background.recent["real"] = background.diffuse, -1
         background.covariance["real"][:, range(sensors), np.arange(sensors) % width] += (
             FIRST_LOADING
         )
 
-    @compiled
+    @lengthy
     def measure(self, bins: Bins) -> int:
         """Begin an update. Returns how many steps it takes."""
         levels, recent, was = self.levels, self.background.recent, self.levels.unit
@@ -94,7 +94,7 @@ class Whitener(Struct):
         self.steps = min(self.usual_steps * (1 + (trusted < BURSTY * levels.live)), len(bins))
         return self.steps
 
-    @compiled
+    @lengthy
     def whiten(self, bins: Bins, step: int) -> int:
         """Fill the two views from one step's share of the frames. Returns how many those are."""
         first, end = len(bins) * step // self.steps, len(bins) * (step + 1) // self.steps
@@ -105,10 +105,15 @@ class Whitener(Struct):
         return end - first
 
 
-def _blocks(response: Response, width: int) -> NDArray[np.complex64]:
-    """(N, W, F): the diffuse coherence within each block of sensors."""
-    rows = np.arange(response.sensors)[:, None]
-    columns = np.minimum(rows - rows % width + np.arange(width), response.sensors - 1)
-    parts = np.array_split(response.frequencies, math.ceil(response.sensors / BLOCK) ** 2)
+@shared
+def _diffuse_field(response: Response) -> Complexes:
+    """(C, N, W): its coherence within each block of sensors."""
+    sensors, hertz = response.sensors, response.frequencies
+    width, rows = math.ceil(sensors / math.ceil(sensors / BLOCK)), np.arange(sensors)[:, None]
+    columns = np.minimum(rows - rows % width + np.arange(width), sensors - 1)
+    parts = np.array_split(hertz, math.ceil(sensors / BLOCK) ** 2)
     answers = (response.at(part) if len(parts) > 1 else response for part in parts if len(part))
-    return np.concatenate([each.diffuse()[:, rows, columns] for each in answers]).transpose(1, 2, 0)
+    coherence = np.concatenate([each.diffuse()[:, rows, columns] for each in answers])
+    field = lanes.zeros(lanes.COMPLEX, lanes.blocks(len(hertz)), sensors, width)
+    lanes.fill(field, coherence.transpose(1, 2, 0))
+    return field

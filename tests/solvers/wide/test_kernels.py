@@ -10,7 +10,7 @@ from streamdoa.arrays.grid import Grid
 from streamdoa.arrays.responses import response_of
 from streamdoa.estimator.wideband.fit import Fit
 from streamdoa.estimator.wideband.rules import Scene
-from streamdoa.estimator.wideband.search.grid import VOTERS, GridSearch
+from streamdoa.estimator.wideband.search.grid import VOTERS, GridSearch, Slate
 from streamdoa.estimator.wideband.steering import PlaneSteerer, Steerer
 from streamdoa.estimator.wideband.whitener import Whitener
 from streamdoa.jit import lanes
@@ -196,7 +196,7 @@ def test_votes(case):
     points = np.vstack([-POINTS, np.linspace(-POINTS[0], -POINTS[1], 20) / 2, POINTS])
     fit = Fit(case.response, case.whitener, 1, 1)
     fit.explain(FRAMES)  # with no source
-    search = GridSearch(case.response, Grid(points, None, 0.01), fit, 1)
+    search = GridSearch(case.response, Slate.on(Grid(points, None, 0.01), case.response), fit, 1)
     search.vote(Scene(), 1)
     steering, wanted = case.response.steering(points).astype(complex).mT, []
     for view, cells, most in zip(case.views, case.cells, VOTERS, strict=True):
@@ -214,7 +214,7 @@ def test_votes(case):
 def test_no_direction_is_proposed_with_too_few_votes(case):
     fit = Fit(case.response, case.whitener, 1, 1)
     fit.explain(FRAMES)
-    search = GridSearch(case.response, Grid(POINTS, None, 0.01), fit, 1)
+    search = GridSearch(case.response, Slate.on(Grid(POINTS, None, 0.01), case.response), fit, 1)
     search.vote(Scene(), 1)
     assert search.gamma.max() > 2 and not search.propose(Scene(sensitivity=1 / search.gamma.max()))
 

@@ -10,10 +10,7 @@ from streamdoa.arrays.grid import Grid
 from streamdoa.arrays.responses import PlaneWave, Response
 from streamdoa.estimator.wideband.fit import Fit
 from streamdoa.estimator.wideband.rules import Scene
-from streamdoa.estimator.wideband.search.grid import GridSearch, grid_step
-
-GRID_VALUES = 16_000  # directions times sensors, at most: 32 MB of steering vectors
-FEWEST_DIRECTIONS = 1500  # for a response that only a grid can search
+from streamdoa.estimator.wideband.search.grid import GridSearch, usual_slate
 
 
 class Search(Protocol):
@@ -33,13 +30,9 @@ class Search(Protocol):
 
 
 def search_for(response: Response, fit: Fit, updates: int) -> Search:
-    step, most = grid_step(response), GRID_VALUES // response.sensors
-    if not isinstance(response, PlaneWave):
-        most = max(most, min(FEWEST_DIRECTIONS, 4 * most))
-        return GridSearch(response, response.grid(step, most), fit, updates)
-    grid = response.grid(step, most)
-    if grid.step <= step:
-        return GridSearch(response, grid, fit, updates)
+    if slate := usual_slate(response):
+        return GridSearch(response, slate, fit, updates)
     from streamdoa.estimator.wideband.search.correlation import CorrelationSearch
 
+    assert isinstance(response, PlaneWave)
     return CorrelationSearch(response, fit, updates)

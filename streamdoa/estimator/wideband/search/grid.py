@@ -2,19 +2,19 @@
 
 import math
 from bisect import bisect_right
-from typing import Annotated
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.arrays.directions import Floats
 from streamdoa.arrays.grid import Grid
-from streamdoa.arrays.responses import Response
+from streamdoa.arrays.responses import PlaneWave, Response, shared
 from streamdoa.estimator.wideband.fit import Fit
 from streamdoa.estimator.wideband.rules import Cones, Scene
-from streamdoa.jit import compiled, lanes
+from streamdoa.jit import compiled, lanes, lengthy
 from streamdoa.jit.lanes import WIDTH, highest, maximum, places, power, spread, where
-from streamdoa.jit.structs import Doubles, Reals, Struct
+from streamdoa.jit.structs import Doubles, Reals, Shorts, Struct
 from streamdoa.solvers.kernels.wide.records import ONSETS, STEADY, Cells
 from streamdoa.solvers.kernels.wide.vote import Ballots, vote
 
@@ -28,18 +28,47 @@ SPENT = 1.4  # beam widths round a proposal, whose votes were cast before it was
 RIVALS, CLOSE = 4, 0.3
 SPARSE_STEP = 0.55  # and the grid is finer, so that it favours none of them
 SPARSE = 0.3  # the diffuse coherence of such sensors, at an eighth of the highest frequency
+GRID_VALUES = 16_000  # directions times sensors, at most: 16 MB of steering vectors
+FEWEST_DIRECTIONS = 1500  # for a response that only a grid can search
 LARGEST_SHORT = 32000
 
 
+@shared
 def is_sparse(response: Response) -> bool:
     coherence = np.abs(response.at(response.frequencies[-1:] / 8).diffuse()[0])
     return bool(np.triu(coherence, 1).max() < SPARSE)
 
 
-def grid_step(response: Response) -> float:
+class Slate(NamedTuple):
+    """The directions that cells vote for."""
+
+    grid: Grid
+    steering: Shorts  # as in `Ballots`
+    unit: float
+
+    @classmethod
+    def on(cls, grid: Grid, response: Response) -> Self:
+        hertz = response.frequencies
+        fine = bisect_right(hertz, COARSEST, key=lambda f: grid.step / response.beam_width(f).min())
+        bins = max(fine, math.ceil(len(hertz) / 4))
+        vectors = (response if bins == len(hertz) else response.at(hertz[:bins])).steering(
+            grid.points
+        )
+        unit = float(np.abs(vectors).max()) / LARGEST_SHORT
+        steering = lanes.zeros(lanes.SHORT, bins, lanes.blocks(len(vectors)), response.sensors)
+        lanes.fill(steering.swapaxes(0, 1), vectors.T / unit)
+        return cls(grid, steering, unit)
+
+
+@shared
+def usual_slate(response: Response) -> Slate | None:
+    """None for plane waves, if a grid that is fine enough would be too large."""
     widths = SPARSE_STEP if is_sparse(response) else GRID_STEP
     step = min(widths * float(response.beam_width(response.frequencies[-1]).min()), WIDEST_STEP)
-    return step / (2 if response.axes == 1 else 1)  # a line's grid is even in angle, and cheap
+    step /= 2 if response.axes == 1 else 1  # a line's grid is even in angle, and cheap
+    most, plane = GRID_VALUES // response.sensors, isinstance(response, PlaneWave)
+    grid = response.grid(step, most if plane else max(most, min(FEWEST_DIRECTIONS, 4 * most)))
+    return None if plane and grid.step > step else Slate.on(grid, response)
 
 
 class GridSearch(Struct):
@@ -55,17 +84,12 @@ class GridSearch(Struct):
     points: Annotated[Reals, "M D"]  # in beam widths
     best: Annotated[Doubles, "D"]
 
-    def __init__(self, response: Response, grid: Grid, fit: Fit, updates: int) -> None:
-        hertz, self.grid = response.frequencies, grid
-        fine = bisect_right(hertz, COARSEST, key=lambda f: grid.step / response.beam_width(f).min())
-        bins = max(fine, math.ceil(len(hertz) / 4))
-        voters = response if bins == len(hertz) else response.at(hertz[:bins])
-        sizes = fit.whitener.sizes | {"F": bins, "M": lanes.blocks(len(grid.points)), "U": updates}
-        vectors = voters.steering(grid.points)
-        unit = float(np.abs(vectors).max()) / LARGEST_SHORT
-        ballots = Ballots(sizes, unit=unit, voter=Cells(sizes | {"C": 1}))
+    def __init__(self, response: Response, slate: Slate, fit: Fit, updates: int) -> None:
+        grid, steering, unit = slate
+        self.grid = grid
+        sizes = fit.whitener.sizes | {"M": steering.shape[1], "U": updates}
+        ballots = Ballots(sizes, steering=steering, unit=unit, voter=Cells(sizes | {"C": 1}))
         super().__init__(sizes, fit=fit, ballots=ballots, size=len(grid.points))
-        lanes.fill(ballots.steering.swapaxes(0, 1), vectors.T / unit)
         lanes.fill(self.points, (grid.points / fit.beam_width).T)
         self._rivals = RIVALS if is_sparse(response) or Cones.of(response).width else 1
 
@@ -76,7 +100,7 @@ class GridSearch(Struct):
     def clear(self) -> None:
         self.votes["real"] = 0
 
-    @compiled
+    @lengthy
     def vote(self, scene: Scene, turn: int) -> None:
         self._renew()
         whitener, left, bins = self.fit.whitener, self.fit.mixture.left, len(self.ballots.steering)
