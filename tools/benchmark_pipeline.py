@@ -7,6 +7,7 @@ about, since times drift. Memory is the proportional set size, which counts shar
 """
 
 import argparse
+import compileall
 import json
 import os
 import statistics
@@ -91,6 +92,8 @@ class Checkout:
             return (time.monotonic() - start,)
 
     def warm(self) -> None:
+        """Leave it as an install is, after its first run."""
+        compileall.compile_dir(Path(self._env["PYTHONPATH"], "streamdoa"), quiet=1)
         self._locate(8, 2)
 
     def _start(self, stack: ExitStack, *arguments: object, **variables: str) -> subprocess.Popen:

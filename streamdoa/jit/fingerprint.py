@@ -86,7 +86,10 @@ class _Uses:
         yield struct.__qualname__
         if struct not in self._structs:
             self._structs.append(struct)
-            yield from self.parts(tuple(struct.kinds.items()), ())
+            yield struct.kinds
+            for kind in struct.kinds.values():
+                if is_struct(inner := kind.element if isinstance(kind, Table) else kind):
+                    yield from self._struct(inner)
 
     def _function(self, function: Any) -> Iterator[object]:
         if function in self._seen:
