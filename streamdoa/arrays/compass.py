@@ -45,6 +45,18 @@ class Compass(Struct):
             up += max(abs(e1 - elevation), abs(e2 - elevation)) ** 2
         return math.sqrt(around) / 2, UNKNOWN_ELEVATION if self.level else math.sqrt(up) / 2
 
+    def mirrored(self, u: Point, first: Point, degrees: float) -> float:
+        """0 unless `u` is where a floor or ceiling would mirror the `first` source: within so many
+        `degrees` of its azimuth, and further from level.
+
+        To a line that is nearer to broadside, and this is the cosine of the elevation it takes.
+        """
+        if self.dimensions == 1:
+            cosine = u[0] / (first[0] or 1e-9)
+            return cosine if 1e-3 < cosine < 1 and not self.upright else 0.0
+        (azimuth, elevation), (direct, level) = self.angles(u), self.angles(first)
+        return 1.0 * (abs(elevation) > abs(level) and turn(azimuth, direct) < degrees)
+
 
 def turn(azimuth: float, other: float) -> float:
     """The degrees between two azimuths, the shorter way round."""

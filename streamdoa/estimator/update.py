@@ -19,6 +19,7 @@ class Source:
 
     track: Track
     place: Sequence[float]  # (D,)
+    room: float = 0.0  # from 0 in a free field to 1 among echoes
 
     @cached_property
     def point(self) -> Floats:

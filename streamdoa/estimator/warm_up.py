@@ -26,7 +26,7 @@ def warm_up(method: str, types: Collection[str] = (), like: Layout | None = None
         return
     frequencies = tuple(1000.0 + 125 * k for k in range(WIDE_BINS))
     small = Layout(SQUARE, (0, 1, 2, 3), 343.0, 0.0, frequencies, 8000.0, 256, 128)
-    settings = EstimatorSettings.model_construct(None, **{"method": method})
+    settings = EstimatorSettings.model_construct(method=method)
     rehearse(like if like and kind else small, settings, stages)
     _done.add(key)
 

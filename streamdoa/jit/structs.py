@@ -63,24 +63,24 @@ class _Reference:
         self._name, self._kind = name, kind
 
     def __set__(self, owner: Any, value: Any) -> None:
-        kind, held, words = self._kind, value, tuple[int, ...]()
+        kind, words = self._kind, tuple[int, ...]()
         if is_struct(kind):
             words = (self._address(value, kind),)
         elif is_struct(kind.element):
             value = tuple(value)
             addresses = [self._address(each, kind.element) for each in value]
-            held = (ctypes.c_int64 * len(value))(*addresses)
+            held = vars(owner)[f"{self._name} held"] = (ctypes.c_int64 * len(value))(*addresses)
             words = ctypes.addressof(held), len(value), 8
-        elif (value.dtype, value.ndim, value.flags.c_contiguous) == (
-            kind.element,
-            len(kind.axes),
-            True,
+        elif (
+            value.dtype == kind.element
+            and value.ndim == len(kind.axes)
+            and value.flags.c_contiguous
         ):
             words = value.ctypes.data, *value.shape, *value.strides
         else:
             raise TypeError(f"{self._name} must be a C-ordered {kind}")
         setattr(owner, f"{self._name} at", words)
-        vars(owner).update({self._name: value, f"{self._name} held": held})
+        vars(owner)[self._name] = value
 
     def _address(self, value: Any, kind: Any) -> int:
         if not isinstance(value, kind):
@@ -133,25 +133,27 @@ class Struct(ctypes.Structure, metaclass=_Layout):
                 given[field] = ()
             elif isinstance(kind, Table):
                 shapes[field] = [_size(axis, sizes or {}) for axis in kind.axes], kind.element
-        if shapes:
-            self._memory, arrays = _zeros(shapes)
-            given |= arrays
-        super().__init__(**given)
+        super().__init__(**given, **(_zeros(shapes) if shapes else {}))
 
     @classmethod
     def blank(cls) -> Self:
-        """All zeros, and quickly, for a kernel to fill. It may hold nothing but numbers."""
+        """All zeros, and quickly. Only one that holds nothing but numbers is fit for a kernel."""
         return cls.__new__(cls)
 
     def zero(self) -> None:
-        """Clear the arrays that it made."""
-        self._memory.fill(0)
+        """Clear its arrays of numbers."""
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.fill(0)
 
-    def copy(self) -> Self:
-        """A shallow copy."""
-        twin = type(self).from_buffer_copy(self)
-        vars(twin).update(vars(self))
-        return twin
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For `copy` and `pickle`. Its addresses would be of no use to a copy."""
+        numbers = {field: getattr(self, field) for field in self.kinds if field not in vars(self)}
+        numbers = {f: tuple(x) if isinstance(x, ctypes.Array) else x for f, x in numbers.items()}
+        return self.blank, (), numbers | {k: v for k, v in vars(self).items() if k.isidentifier()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__init__(**state)
 
 
 def _size(axis: str, sizes: Mapping[str, int]) -> int:
@@ -159,14 +161,12 @@ def _size(axis: str, sizes: Mapping[str, int]) -> int:
     return sum(int(term) if term.isdigit() else sizes[term] for term in axis.split("+"))
 
 
-def _zeros(
-    shapes: dict[str, tuple[list[int], np.dtype[Any]]],
-) -> tuple[NDArray[np.uint8], dict[str, Any]]:
+def _zeros(shapes: dict[str, tuple[list[int], np.dtype[Any]]]) -> dict[str, NDArray[Any]]:
     """Arrays in one piece of memory, so that the small ones share pages."""
     sizes = [math.prod(shape) * dtype.itemsize for shape, dtype in shapes.values()]
     starts = np.cumsum([0, *(size + -size % LINE for size in sizes)]).tolist()
     whole = memory(starts.pop())
-    return whole, {
+    return {
         field: np.ndarray(shape, dtype, whole, start)
         for (field, (shape, dtype)), start in zip(shapes.items(), starts, strict=True)
     }

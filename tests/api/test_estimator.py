@@ -1,3 +1,6 @@
+import gc
+import pickle
+
 import numpy as np
 import pytest
 
@@ -20,6 +23,18 @@ def test_blocks_of_any_size_give_the_same_reports(samples):
     cuts = np.sort(np.random.default_rng(0).integers(len(samples), size=90))
     reports = [report for block in np.split(samples, cuts) for report in estimator.push(block)]
     assert reports + estimator.finish() == follow(samples)
+
+
+def test_a_pickled_estimator_carries_on_like_the_original(samples):
+    estimator = streamdoa.Estimator(RING, RATE, types=["tracks", "event", "status"])
+    estimator.push(samples[:RATE])
+    saved = pickle.dumps(estimator)
+    wanted = estimator.push(samples[RATE:]) + estimator.finish()
+    del estimator
+    gc.collect()
+    twin = pickle.loads(saved)
+    assert twin.push(samples[RATE:]) + twin.finish() == wanted
+    assert {report.type for report in wanted} == {"tracks", "event", "status"}
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

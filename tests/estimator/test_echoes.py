@@ -1,5 +1,7 @@
 """Echoes off the floor and ceiling, in simulated rooms."""
 
+from copy import copy
+
 import numpy as np
 import pyroomacoustics as pra
 
@@ -7,6 +9,7 @@ from streamdoa.arrays.load import load_array
 from streamdoa.estimator.wideband.judge import Judge
 from tests.scenes import RATE, follow
 from tests.support import apart
+from tests.talkers import BOARD, indoors, recorded, speech
 
 LINE = "line:6:0.1"
 
@@ -43,7 +46,7 @@ def test_doubting_them_spares_a_line_most_of_its_false_tracks(monkeypatch):
     def trusting(*arguments):
         """The rule does not apply to an upright line."""
         judge = Judge(*arguments)
-        judge.compass = judge.compass.copy()
+        judge.compass = copy(judge.compass)
         judge.compass.upright = True
         return judge
 
@@ -55,3 +58,10 @@ def test_doubting_them_spares_a_line_most_of_its_false_tracks(monkeypatch):
 def test_a_real_source_where_an_echo_would_be_is_still_found():
     tracks = follow(in_a_room(LINE, [110, 98]), LINE)[-1].tracks
     assert all(any(apart(t.azimuth, azimuth) < 2 for t in tracks) for azimuth in (110, 98))
+
+
+def test_a_talkers_echo_off_the_ceiling_is_no_event():
+    hiss = np.random.default_rng(1).standard_normal(4 * RATE)
+    samples = indoors(speech(0), 70, seed=1) + 0.3 * indoors(hiss, 200, seed=1)
+    events = follow(recorded(samples), BOARD, types=["event"])
+    assert {event.track for event in events} == {1, 2}

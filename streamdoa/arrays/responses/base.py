@@ -98,8 +98,6 @@ def shared(function: Callable[[Response], Result]) -> Callable[[Response], Resul
     @wraps(function)
     def once(response: Response) -> Result:
         known: dict[object, Result] = vars(response).setdefault("_shared", {})
-        return (
-            known[function] if function in known else known.setdefault(function, function(response))
-        )
+        return known[once] if once in known else known.setdefault(once, function(response))
 
     return once

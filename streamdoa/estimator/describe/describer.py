@@ -116,7 +116,7 @@ class Describer:
             sigma_range=_round_up(distance[1]) if distance else None,
             signature=tuple(portrait.timbre.signature.tolist()) if len(spectrum) else (),
         )
-        return Source(track, place)
+        return Source(track, place, last.room)
 
 
 def _rounded(value: float, parts: int) -> float:

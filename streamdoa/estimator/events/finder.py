@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdoa.arrays.directions import Floats
+from streamdoa.arrays.points import padded
 from streamdoa.arrays.responses import Response
 from streamdoa.estimator.events.cells import Frames
 from streamdoa.estimator.events.claims import Claimer
@@ -28,6 +29,9 @@ BATCH_SECONDS, BATCH_FRAMES = 0.26, 16  # at most, of updates that are taken tog
 LEAST_DELAY = 32  # frames, which the scout needs
 SAME_PLACE = 0.7  # beam widths
 WIDEST_BEAM = 0.35
+# Of azimuth round a track, in which something steeper is its echo. The loudest cells are low ones,
+# whose beams are wide.
+ECHO_DEGREES = 15.0
 TRUSTED = 0.5  # the confidence from which a track's word is taken
 
 
@@ -158,7 +162,7 @@ class EventFinder:
                 )
         self._sightings = [s for s in self._sightings if s.stop + CALL_GAP[1] > first]
         for sighting in self._sightings:
-            if sighting.first - CALL_GAP[1] < stop:
+            if sighting.first - CALL_GAP[1] < stop and not self._is_echo(sighting, sources):
                 width = min(sighting.width, WIDEST_BEAM)
                 free = [trail for trail in self._trails if trail.track is None or trail in aimed]
                 held = self._response.confine(sighting.point[None])[0]  # as a track would be
@@ -171,6 +175,13 @@ class EventFinder:
             if trail.track is None and trail.sounding:
                 aimed.setdefault(trail, True)
         return aimed
+
+    def _is_echo(self, sighting: Sighting, sources: list[tuple[Source, Source]]) -> bool:
+        """In a room, a lasting source's loudest cells often hold its echo off the ceiling too."""
+        compass = self._response.directions.compass
+        lasting = (now.place for _, now in sources if now.room and now.track.kind != "other")
+        here, *others = (padded(u[: compass.dimensions]) for u in (tuple(sighting.point), *lasting))
+        return any(compass.mirrored(here, there, ECHO_DEGREES) for there in others)
 
     def _is_free(self, trail: Trail, ids: set[int]) -> bool:
         """Whether a new track may carry `trail` on: a chosen gap may outlast a track."""

@@ -1,7 +1,6 @@
 """The direction that fits some cells best, out of all that there are."""
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +35,7 @@ class Found(NamedTuple):
 class Search:
     def __init__(self, response: Response) -> None:
         self._response = response
-        self._grid = cache(self._make_grid)
+        self._grids: dict[tuple[int, bool], Grid | None] = {}
 
     def best(self, cells: Cells, *, slow: bool, least: float = 0.0) -> Found | None:
         """None if the array is too wide to try every direction, or if the best has less than the
@@ -46,7 +45,9 @@ class Search:
         response = self._response.at(self._response.frequencies[bins])
         cells, sensors = cells._replace(bins=places), response.sensors
         width = min(float(self._response.beam_width(response.frequencies[-1]).min()), WIDEST_BEAM)
-        grid = self._grid(math.floor(3 * math.log2(width)), slow)
+        if (kind := (math.floor(3 * math.log2(width)), slow)) not in self._grids:
+            self._grids[kind] = self._make_grid(*kind)
+        grid = self._grids[kind]
         if grid is None or len(grid.points) * cells.values.size > MOST_WORK:
             return None
         shares = _shares(cells, response.steering(grid.points))

@@ -1,6 +1,7 @@
 """Detections in, sources with stable ids out."""
 
 import math
+from copy import copy
 from dataclasses import dataclass
 from itertools import combinations, count
 from operator import itemgetter
@@ -94,7 +95,7 @@ class Tracker:
         for target, detection in matches.items():
             age = self._age(detection)
             if target in self._crossing:  # it keeps its own source, whichever is heard
-                detection = detection.copy()
+                detection = copy(detection)
                 detection.key = target.last.key
             else:
                 target.motion.correct(detection, age)

@@ -96,7 +96,7 @@ class Judge(Struct):
                 continue
             there, mirror = other.direction, 0.0
             if scene.free_field < 1 and other.peak > candidate.peak:
-                mirror = rules.mirrored(here, there, self.compass)
+                mirror = self.compass.mirrored(here, there, rules.MIRROR_DEGREES)
             if mirror:
                 precedence = min(precedence, rules.precedence(evidence, other.peak, mirror))
             if self.cones.share(here, there):

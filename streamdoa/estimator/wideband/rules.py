@@ -141,18 +141,6 @@ def precedence(evidence: float, firsts: float, mirror: float) -> float:
     return evidence / firsts / MIRRORED / mirror
 
 
-def mirrored(point: Point, first: Point, compass: Compass) -> float:
-    """0 unless `point` is at the `first` source's azimuth and further from level.
-
-    To a line that is nearer to broadside, and this is the cosine of the elevation that it takes.
-    """
-    if compass.dimensions == 1:
-        cosine = point[0] / (first[0] or 1e-9)
-        return cosine if 1e-3 < cosine < 1 and not compass.upright else 0.0
-    (azimuth, elevation), (direct, level) = compass.angles(point), compass.angles(first)
-    return 1.0 * (abs(elevation) > abs(level) and turn(azimuth, direct) < MIRROR_DEGREES)
-
-
 class Cones(Struct):
     """A body tells directions apart sharply along one axis, and round it only by its shadows."""
 

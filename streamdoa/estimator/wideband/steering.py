@@ -9,32 +9,49 @@ from streamdoa.arrays.responses import PlaneWave, Response
 from streamdoa.arrays.responses.base import OVERSHOOT
 from streamdoa.estimator.wideband.fit import Fit
 from streamdoa.jit import compiled, lanes
-from streamdoa.jit.structs import Doubles, Reals, Struct
+from streamdoa.jit.structs import Doubles, Phasors, Reals, Struct
 from streamdoa.solvers.kernels.wide.records import NOW, Source
 
 
-class Steerer:
+class Steerer(Struct):
     """For any response."""
 
+    fit: Fit
+    narrowest: float  # beam width
+
     def __init__(self, response: Response, fit: Fit) -> None:
-        self._response, self._mixture, self._width = response, fit.mixture, fit.beam_width
-        self._slope_unit = self._width[:, None, None].astype("f4")
-        self._skew = self._width.min() / self._width[:, None]  # so that all axes are damped alike
+        super().__init__(fit=fit, narrowest=fit.beam_width.min())
+        self._response = response
 
     def steer(self) -> None:
-        sources, response = self._mixture.sources, self._response
+        sources, response = self.fit.mixture.sources, self._response
         estimates = response.confine(np.concatenate([source.estimates for source in sources]))
         for k, source in enumerate(sources):
             source.estimates[:] = estimates[2 * k : 2 * k + 2]
-        if not (astray := [source for source in sources if source.astray]):
-            return
-        points = np.array([source.estimates[NOW] for source in astray])
-        (vectors, slopes), tangents = response.steer(points), response.tangents(points)
-        for k, source in enumerate(astray):
-            source.point[:], source.tangents[:] = points[k] / self._width, tangents[k] * self._skew
-            lanes.fill(source.steering, vectors[k])
-            lanes.fill(source.slopes, slopes[k] * self._slope_unit)
-            source.astray = False
+        if astray := [source for source in sources if source.astray]:
+            points = np.array([source.estimates[NOW] for source in astray])
+            parts = *response.steer(points), response.tangents(points)
+            for source, *own in zip(astray, *map(np.ascontiguousarray, parts), strict=True):
+                self._aim(source, *own)
+
+    @compiled
+    def _aim(
+        self,
+        source: Source,
+        vector: Annotated[Phasors, "N F"],
+        slopes: Annotated[Phasors, "D N F"],
+        tangents: Annotated[Doubles, "D D"],
+    ) -> None:
+        width, source.astray = self.fit.beam_width, False
+        for d in range(len(width)):
+            source.point[d] = source.estimates[NOW, d] / width[d]
+            for e in range(len(width)):  # so that all axes are damped alike
+                source.tangents[d, e] = tangents[d, e] * self.narrowest / width[d]
+        for c in range(len(source.steering)):
+            for n in range(len(vector)):
+                source.steering[c, n] = lanes.take(vector, (n, c * lanes.WIDTH))
+                for d in range(len(width)):
+                    source.slopes[c, d, n] = lanes.take(slopes, (d, n, c * lanes.WIDTH)) * width[d]
 
 
 class PlaneSteerer(Struct):

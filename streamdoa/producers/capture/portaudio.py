@@ -136,10 +136,10 @@ class PortAudio:
         while (answer := self._answer(timeout))[0] != "block":
             pass  # the answer to `start`, which the first samples can overtake
         _, data, arrived, overflow = answer
-        samples = np.frombuffer(data, np.float32).reshape(-1, self._opened)[:, : self._channels]
-        if not np.isfinite(samples).all():
+        samples = np.frombuffer(data, np.float32).reshape(-1, self._opened)
+        if not math.isfinite(np.vdot(samples, samples)):  # the quickest look
             samples = np.nan_to_num(samples, posinf=0, neginf=0)
-        return Delivery(samples, arrived, overflow)
+        return Delivery(samples[:, : self._channels], arrived, overflow)
 
     def close(self) -> None:
         self._process.kill()

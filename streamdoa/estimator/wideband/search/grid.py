@@ -148,7 +148,7 @@ class GridSearch(Struct):
                 # An update with no onset from there says nothing against one in another.
                 fresh, lasting = fresh + maximum(votes[ONSETS, m], 0), lasting + votes[STEADY, m]
             counted = maximum(fresh / onsets, lasting / steady)
-            counted = where(places() < self.size - m * WIDTH, counted, 0)
+            counted = where(places() < self.size - m * WIDTH, maximum(counted, 0), 0)
             top = highest(counted)
             if top > most:
                 best, most = m * WIDTH - int(highest(where(counted < top, -WIDTH, -places()))), top
