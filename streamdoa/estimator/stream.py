@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
 
@@ -27,6 +27,7 @@ from streamdoa.messages import (
     Status,
     Tracks,
 )
+from streamdoa.messages.base import fields_of
 from streamdoa.settings.estimator import EstimatorSettings, Method
 
 WIDE_BINS = 8  # sbl-wide learns a sensor's noise from its bins, and needs at least this many
@@ -135,7 +136,7 @@ class StreamEstimator:
             channels=self._layout.channels,
             noise_db=self._health.noise_db,
             bad_channels=self._health.bad,
-            **asdict(self._counts),
+            **fields_of(self._counts),
             warnings=warnings,
         )
 

@@ -20,7 +20,7 @@ _Ready = tuple[Frames, Callable[[], None]]  # and what sends them
 LIVE_WAIT = 1.0  # seconds that a live source gives the first connection, so as to lose no start
 MOST_CATCH_UP = 0.25  # seconds that a paced stream makes up after a stall; the rest is let go
 BRIEF = 0.1  # seconds: a plain sleep costs less than a wait that can be called off
-BATCH_BYTES = 1 << 20  # of frames: a second of eight microphones
+BATCH_BYTES = 2 << 20  # of frames: two seconds of eight microphones
 
 log = logging.getLogger(__name__)
 
