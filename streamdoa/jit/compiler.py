@@ -14,6 +14,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 
+from streamdoa.errors import RunError
 from streamdoa.jit import Examples, Kernel
 from streamdoa.jit.callees import Lean, plain_functions
 from streamdoa.jit.loader import MachineCode
@@ -46,6 +47,8 @@ def compile_for(
     kernel: Kernel, examples: Examples
 ) -> tuple[Callable[..., Any], MachineCode | None]:
     """The kernel as numba runs it, and as machine code if another process could run that."""
+    if numba.config.DISABLE_JIT:
+        raise RunError("kernels must be compiled, and NUMBA_DISABLE_JIT forbids it: unset that")
     _progress().start(name := kernel.py_func.__qualname__)
     dispatcher = numba.njit(pipeline_class=Lean, **kernel.targetoptions)(kernel.py_func)
     types = tuple(
