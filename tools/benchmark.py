@@ -30,10 +30,10 @@ from streamdoa.settings.scene import SceneSettings
 # One source circles and one comes and goes, so that searching and tracking never rest.
 SOUNDS = ["20 elevation=10 turn=12 band=0:7500", "200 elevation=25 band=0:7500 on=1:4 every=5"]
 RING = "ring:8:0.05"
-ARRAYS = (("ring:4:0.032", 16000), (RING, 16000), (RING, 48000))
+ARRAYS = (("ring:4:0.032", 16000), (RING, 16000), (RING, 48000), ("minidsp-uma-16", 16000))
 SHORT = 2  # seconds
 # The long file's seconds, by sensors: enough that start-up's own scatter hardly counts.
-LONG = {4: 122, 8: 62}
+LONG = {4: 202, 8: 202, 16: 82}
 REPEATS = 3  # their median is kept: on a shared host the least is a matter of luck
 
 

@@ -46,8 +46,10 @@ def test_a_claim(heard):
     evidence = claimer.evidence(beams[0], total, N, EVERY_BIN)
     rest = (total - beams[0]) / gains[0] / (N - 1)
     power = -np.expm1(-2 * evidence.clip(0)) * (beams[0] / gains[0] - rest).clip(0)
-    wanted = np.array([evidence, power, N * rest, np.ones_like(rest)])
-    assert claim.spectra == pytest.approx(wanted, rel=1e-2, abs=2e-3)
+    assert claim.spectra[:2] == pytest.approx(np.array([evidence, power]), rel=1e-2, abs=2e-3)
+    # The noise is a difference, and so is rounded on the scale of the whole cell.
+    assert np.all(abs(claim.spectra[2] - N * rest) < 1e-5 * total / gains[0])
+    assert np.all(claim.spectra[3] == 1)
     assert claim.evidence == pytest.approx(evidence.sum(axis=1), rel=1e-3)
     assert claim.power == pytest.approx(power.sum(axis=1), rel=1e-3)
     assert claim.beam == pytest.approx((beams[0] / gains[0]).sum(axis=1), rel=1e-3)
