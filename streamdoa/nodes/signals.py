@@ -40,8 +40,8 @@ def stop_on_signals(patience: float = PATIENCE, *, code: int = 0) -> threading.E
     bell, ringer = socket.socketpair()
     ringer.setblocking(False)
     signal.set_wakeup_fd(ringer.fileno())
-    for number in _STOPS:
-        signal.signal(number, lambda *_: None)
+    for number in _STOPS:  # on Windows, asyncio puts its own socket in that one's place
+        signal.signal(number, lambda number, _: ringer.send(bytes([number])))
     if _held:
         signal.raise_signal(_held[0])
 
