@@ -51,7 +51,7 @@ exp2 = Primitive("exp2")  # of x < 127, to 1e-4 of itself. It stops at 2⁻⁸�
 phasor = Primitive("phasor")  # exp(jx), to 1e-5
 # For ordinary arrays, whose last axis is contiguous. Past the end of a row, lanes are zero.
 take = Primitive("take")  # take(array, (i, j)) is array[i, j : j + WIDTH]
-put = Primitive("put")  # put(array, (i, j), lanes)
+put = Primitive("put")  # put(array, (i, j), lanes); a real array gets their real parts
 # For C-ordered float32 arrays whose last two axes, (2, WIDTH), are complex lanes.
 load = Primitive("load")  # load(array, (i, j)) is array[i, j]
 store = Primitive("store")  # store(array, (i, j), lanes)

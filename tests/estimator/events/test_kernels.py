@@ -6,6 +6,7 @@ import pytest
 from streamdoa.arrays.load import load_array
 from streamdoa.arrays.responses import response_of
 from streamdoa.estimator.events import claims
+from streamdoa.estimator.events.bearing import fit_cells
 from streamdoa.estimator.events.cells import Frames
 from streamdoa.estimator.events.prominence import FIRST_FRAMES, Prominence
 from streamdoa.producers.layout import plan_layout
@@ -92,3 +93,15 @@ def test_levels_over_the_band(heard):
         known += level / FIRST_FRAMES
     assert prominence.dips == pytest.approx(-np.minimum(prominence.levels, 0).mean(), rel=1e-3)
     assert loud == (prominence.levels.max() > prominence.limit)
+
+
+def test_a_bearing_is_fitted_to_the_cells_that_agree(heard):
+    frames, y, w = heard
+    beams, total, _ = in_beams(y, w)
+    cells = frames.pick(np.ascontiguousarray(beams[2] / total, "f4"), 40)
+    truth = np.array([-0.3, -0.8])
+    fit = fit_cells(cells, truth + np.diag([0.1, -0.1]), RESPONSE, settled=1e-3)
+    assert np.all(abs(fit.points - truth) < 3 * np.sqrt(fit.variances))
+    assert np.all(fit.variances < 0.01**2)
+    at = cells.frames - frames.first, cells.bins
+    assert fit.beams[0] == pytest.approx(beams[2][at], rel=0.01)
