@@ -30,7 +30,14 @@ from streamdoa.settings.scene import SceneSettings
 # One source circles and one comes and goes, so that searching and tracking never rest.
 SOUNDS = ["20 elevation=10 turn=12 band=0:7500", "200 elevation=25 band=0:7500 on=1:4 every=5"]
 RING = "ring:8:0.05"
-ARRAYS = (("ring:4:0.032", 16000), (RING, 16000), (RING, 48000), ("minidsp-uma-16", 16000))
+ROWS = (  # the array, its rate, and how many of those sounds it hears
+    ("ring:4:0.032", 16000, 1),
+    ("ring:4:0.032", 16000, 2),
+    (RING, 16000, 1),
+    (RING, 16000, 2),
+    (RING, 48000, 2),
+    ("minidsp-uma-16", 16000, 2),
+)
 SHORT = 2  # seconds
 # The long file's seconds, by sensors: enough that start-up's own scatter hardly counts.
 LONG = {4: 202, 8: 202, 16: 82}
@@ -93,27 +100,27 @@ def table(*titles):
 
 def peers(folder, odas):
     commands, lengths, slow = {}, {}, {}
-    for index, (array, rate) in enumerate(ARRAYS):
+    for index, (array, rate, count) in enumerate(ROWS):
         sensors = len(load_array(array).positions)
-        samples = np.resize(scene(array, rate, 10), (LONG[sensors] * rate, sensors))
-        lengths[array] = LONG[sensors] - SHORT
+        samples = np.resize(scene(array, rate, 10, SOUNDS[:count]), (LONG[sensors] * rate, sensors))
+        lengths[index] = LONG[sensors] - SHORT
         for seconds in (SHORT, LONG[sensors]):
             path = folder / f"{index}-{seconds}.wav"
             soundfile.write(path, cut := (samples[: seconds * rate] * 32767).astype("<i2"), rate)
-            commands.setdefault((array, rate, "ours"), []).append(locate_command(path, array))
+            commands.setdefault((index, "ours"), []).append(locate_command(path, array))
             if odas:
                 cut.tofile(raw := path.with_suffix(".raw"))
                 theirs = odas_command(odas, load_array(array), raw, rate)
-                commands.setdefault((array, rate, "ODAS"), []).append(theirs)
+                commands.setdefault((index, "ODAS"), []).append(theirs)
         for name in PYROOMACOUSTICS:
-            slow[array, rate, name] = pyroomacoustics_cost(name, samples, rate, array)
+            slow[index, name] = pyroomacoustics_cost(name, samples, rate, array)
     costs = {key: extra / lengths[key[0]] for key, extra in extra_seconds(commands).items()} | slow
-    table("Array", "Rate", "streamdoa", "ODAS", *PYROOMACOUSTICS)
-    for array, rate in ARRAYS:
-        cost = costs[array, rate, "ours"]
-        others = (costs.get((array, rate, name)) for name in ("ODAS", *PYROOMACOUSTICS))
+    table("Array", "Rate", "Sources", "streamdoa", "ODAS", *PYROOMACOUSTICS)
+    for index, (array, rate, count) in enumerate(ROWS):
+        cost = costs[index, "ours"]
+        others = (costs.get((index, name)) for name in ("ODAS", *PYROOMACOUSTICS))
         cells = [f"{other:.3g} ({cost / other:.2g} ×)" if other else "–" for other in others]
-        row(f"`{array}`", f"{rate // 1000} kHz", f"{cost:.4f}", *cells)
+        row(f"`{array}`", f"{rate // 1000} kHz", str(count), f"{cost:.4f}", *cells)
 
 
 def growth(folder, odas):
