@@ -4,8 +4,8 @@
 
 Each rule is switched off, and each constant is halved and doubled, one at a time. A row gives the
 largest fall and the largest rise that this brings to any figure of accuracy.py on any FOLDER, in
-points. Something that moves no figure either way buys nothing there. A change to a constant of the
-kernels has them compiled again, so --only, which takes parts of names, saves much time.
+points. Something that moves no figure either way buys nothing there. Each change has some kernels
+compiled again, so --only, which takes parts of names, saves much time.
 """
 
 import os
