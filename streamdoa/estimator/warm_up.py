@@ -7,6 +7,7 @@ import numpy as np
 from streamdoa.arrays.responses import response_of
 from streamdoa.estimator.stages import STAGES
 from streamdoa.estimator.stream import WIDE_BINS, StreamEstimator
+from streamdoa.jit import DECLARED
 from streamdoa.messages import Frames, Layout
 from streamdoa.settings.estimator import EstimatorSettings
 
@@ -43,3 +44,5 @@ def rehearse(layout: Layout, settings: EstimatorSettings, types: Collection[str]
     estimator = StreamEstimator("", layout, settings, types=types)
     estimator.push(Frames(layout, 0, bins, samples=samples))
     estimator.finish()
+    for kernel in DECLARED:  # such as those for two sources at once
+        kernel.load()

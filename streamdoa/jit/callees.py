@@ -1,8 +1,4 @@
-"""Kernels as other kernels call them.
-
-numba would optimise each and make machine code of it, and then do both again inside every caller.
-Here only the outermost kernel is optimised, once, which halves the time that LLVM takes.
-"""
+"""Kernels, plain functions and methods, as kernels call them."""
 
 import contextlib
 from collections.abc import Iterator
@@ -10,24 +6,15 @@ from functools import cache
 from types import FunctionType
 from typing import Any
 
-import llvmlite.binding as llvm
 import numba
 from numba import types
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate
 from numba.extending import models, register_model, typeof_impl
 
 from streamdoa.jit import PLAIN, Kernel
-
-_IDLE = {
-    *("WithLifting", "InlineClosureLikes", "RewriteSemanticConstants", "DeadBranchPrune"),
-    *("RewriteDynamicRaises", "MakeFunctionToJitFunction", "InlineInlinables", "InlineOverloads"),
-    *("FindLiterallyCalls", "LiteralUnroll", "LiteralPropagationSubPipelinePass"),
-    *("NopythonRewrites", "NoPythonSupportedFeatureValidation"),
-}
+from streamdoa.jit.pipelines import Linked
 
 _resolved: dict[tuple[Any, ...], Any] = {}
 
@@ -37,7 +24,7 @@ def callee(function: Any) -> Any:
     """numba's type for a kernel or a plain function. It is spared the code that takes arguments."""
     kernel = getattr(function, "kernel", function)
     kernel = kernel if isinstance(kernel, Kernel) else Kernel(function, **PLAIN)
-    options = {"no_cpython_wrapper": True, "pipeline_class": _Pipeline}
+    options = {"no_cpython_wrapper": True, "pipeline_class": Linked}
     return _Callee(numba.njit(**options, **kernel.targetoptions)(kernel.py_func))
 
 
@@ -100,73 +87,3 @@ class _Method(types.BoundFunction):  # type: ignore[misc]
 
 register_model(_Callee)(models.OpaqueModel)
 register_model(_Method)(lambda manager, kind: manager[kind.this])
-
-
-class Lean(Compiler):  # type: ignore[misc]
-    """numba's passes, less those that have nothing to do where there are only structs."""
-
-    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
-        super().__init__(typing, target, library, *rest)
-        if library is None and not self.state.flags.nrt:
-            self.state.library = _Once(target.codegen(), "kernel")
-
-    def define_pipelines(self) -> Any:
-        (passes,) = super().define_pipelines()
-        if not self.state.flags.nrt:
-            passes.passes = [each for each in passes.passes if each[0].__name__ not in _IDLE]
-        return [passes]
-
-
-class _Pipeline(Lean):
-    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
-        super().__init__(typing, target, _Source(target.codegen(), "callee"), *rest)
-
-
-class _Once(JITCodeLibrary):  # type: ignore[misc]
-    """A library that is optimised once. numba does it thrice, to be rid of reference counts."""
-
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.enable_object_caching()
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if function.linkage.name == "linkonce_odr":
-                function.linkage = "internal"
-        options = llvm.create_pipeline_tuning_options(speed_level=2)
-        options.loop_vectorization = options.loop_interleaving = options.loop_unrolling = False
-        builder = llvm.create_pass_builder(self._codegen._tm, options)
-        builder.getModulePassManager().run(self._final_module, builder)
-
-
-class _Source(JITCodeLibrary):  # type: ignore[misc]
-    """A library that stays as LLVM's source, to be linked into others."""
-
-    @property
-    def codegen(self) -> Any:
-        return _NeverRun(self._codegen)
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-
-class _NeverRun:
-    """Stands for the code generator, which would write to code that is not there."""
-
-    def __init__(self, codegen: Any) -> None:
-        self._codegen = codegen
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._codegen, name)
-
-    def set_env(self, *_: Any) -> None:
-        pass

@@ -1,4 +1,4 @@
-"""Turns a kernel into machine code. Only this, `callees` and `lowering` import numba."""
+"""Turns a kernel into machine code. numba is imported only by this and what it imports."""
 
 import gc
 import logging
@@ -16,15 +16,16 @@ from numba.core.serialize import dumps
 
 from streamdoa.errors import RunError
 from streamdoa.jit import Examples, Kernel
-from streamdoa.jit.callees import Lean, plain_functions
+from streamdoa.jit.callees import plain_functions
 from streamdoa.jit.loader import MachineCode
 from streamdoa.jit.lowering import type_of
+from streamdoa.jit.pipelines import Lean
 
 PROGRESS_EVERY = 3.0  # seconds
 
 log = logging.getLogger(__name__)
 
-_restored: list[Any] = []  # they own their code
+_owners: list[Any] = []  # of the code that numba runs
 
 
 class _Progress:
@@ -65,10 +66,11 @@ def compile_for(
             gc.unfreeze()
         if collecting:
             gc.enable()
+    _owners.append(result := dispatcher.overloads[types])
     try:
-        return dispatcher, _extracted(name, dispatcher.overloads[types])
+        return result.entry_point, _extracted(name, result)
     except (AttributeError, TypeError):  # a numba that is laid out otherwise
-        return dispatcher, None
+        return result.entry_point, None
 
 
 def restore(code: MachineCode) -> Callable[..., Any] | None:
@@ -79,7 +81,7 @@ def restore(code: MachineCode) -> Callable[..., Any] | None:
             result = CompileResult._rebuild(context, *pickle.loads(code.for_numba))
     except (AttributeError, TypeError):
         return None
-    _restored.append(result)
+    _owners.append(result)
     function: Callable[..., Any] = result.entry_point
     return function
 

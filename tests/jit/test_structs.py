@@ -1,5 +1,8 @@
 """Structs and lanes, in kernels of the tests' own."""
 
+import os
+import subprocess
+import sys
 from typing import Annotated
 
 import numpy as np
@@ -8,6 +11,7 @@ import pytest
 from streamdoa.jit import compiled, fingerprint, lanes
 from streamdoa.jit.lanes import WIDTH, put, take
 from streamdoa.jit.structs import Doubles, Phasors, Singles, Struct
+from tests.support import ROOT
 
 STEP = 2
 
@@ -95,3 +99,18 @@ def test_the_fingerprint_follows_methods_that_are_called_and_no_others(monkeypat
     assert taken() == before
     monkeypatch.setitem(globals(), "STEP", 3)
     assert taken() != before
+
+
+def test_where_our_loader_will_not_do_as_on_macos_numba_runs_a_new_kernel_and_a_kept_one(tmp_path):
+    script = """
+import sys
+from streamdoa.jit import cache, elf
+from tests.jit.test_structs import Whole
+elf._MAGIC, cache._compile = b"other", cache._compile if sys.argv[1] == "new" else None
+type(Whole.visit.kernel).load = lambda self: self._prepare(self.declared, None)  # with no help
+print(Whole({"K": 1}).visit(1))
+"""
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    for kernel in "new", "kept":
+        command = [sys.executable, "-c", script, kernel]
+        assert float(subprocess.check_output(command, env=env, cwd=ROOT)) == 1.5

@@ -12,17 +12,15 @@ import numpy as np
 from streamdoa.arrays.responses import Response, shared
 from streamdoa.arrays.responses.base import Vectors
 from streamdoa.estimator.events.cells import F32, OVERLAP, TINY, Cells, Frames, Indices
+from streamdoa.estimator.events.spectra import EVIDENCE, NOISE, OPEN, POWER, compete
 from streamdoa.jit import compiled, lanes, lengthy
 from streamdoa.jit.lanes import WIDTH, Real, maximum, minimum, put, spread, take, total, where
-from streamdoa.jit.structs import Doubles, Integers, Phasors, Reals, Singles, Struct
+from streamdoa.jit.structs import Doubles, Phasors, Reals, Singles, Struct
 from streamdoa.messages import Layout
 
 PRIOR = 0.2  # the share of a frame's cells that a sounding source is expected to hold
 LEAST_SNR, MOST_SNR = 2.0, 300.0  # of a source's cell in the beam; no array is drawn any truer
-# Log likelihoods:
-MARGIN = 2.0  # by which a direction must beat a likelier one, to take a cell from it
-ANOTHERS = -0.03  # of a cell that another holds, and that may hide this direction's sound
-SURE = 30.0  # beyond which the prior changes nothing, and an exponential would overflow
+SURE = 30.0  # the log likelihood beyond which the prior changes nothing; its exponential is finite
 ROUNDING = 1e-5
 PART_BINS = 12  # that a tone or a slow sweep stays within for a frame
 KEPT_CELLS = 12  # of each frame, on average, for the bearing
@@ -30,16 +28,6 @@ NULL_BINS = 16  # at which a diffuse field is worked out; it varies slowly betwe
 SELF_NOISE = 0.02  # of a diffuse field's power: what is left between sensors however close
 DEAD = 1e-3  # of the best sensor's whitened power
 LN2 = math.log(2)
-EVIDENCE, POWER, NOISE, OPEN = range(4)  # the rows of `Spectra`
-
-
-class Spectra(NamedTuple):
-    """Of one direction, in each bin. Powers are those at a sensor."""
-
-    evidence: F32  # log likelihood of a source there, against noise or a room's tail
-    power: F32  # the source's
-    noise: F32  # the power of all else, in the cells that are open
-    open: F32  # the number of cells that no other direction holds
 
 
 class Claim(NamedTuple):
@@ -88,7 +76,7 @@ class Claimer(Struct):
         if count > 1:
             sums = np.maximum(spectra[:, EVIDENCE], 0).sum(axis=(1, 2)).tolist()
             order = sorted(range(count), key=lambda k: (not favoured[k], -sums[k]))
-            _compete(spectra, np.array(order, np.int64))
+            compete(spectra, np.array(order, np.int64))
         claims, telling = [], np.empty(shape, np.float32)
         for own in spectra:
             self._settle(own, series, telling)
@@ -200,33 +188,6 @@ def _overall(evidence: Singles) -> float:
         part = 1.0 * total(where(lanes.places() < PART_BINS, take(evidence, (f,)), 0))
         whole, best, parts = whole + part, max(best, part), parts + 1
     return max(whole, best - math.log(parts))
-
-
-@compiled
-def _compete(spectra: Annotated[Singles, "K 4 T F"], order: Annotated[Integers, "K"]) -> None:
-    """Leave each cell to one direction, and close it to the others.
-
-    An alias or a neighbour of a source fits its cells nearly as well, and sometimes better. So the
-    likelier direction chooses first, and the next is credited only with what it adds.
-    """
-    for t in range(len(spectra[0, 0])):
-        for f in range(0, len(spectra[0, 0, 0]), WIDTH):
-            best, owner = take(spectra, (order[0], EVIDENCE, t, f)), spread(0)
-            for place in range(1, len(order)):
-                at = order[place], EVIDENCE, t, f
-                own = take(spectra, at)
-                lead = own - best - MARGIN / 2
-                put(spectra, at, where(best > MARGIN / 4, lead, own))
-                shut = where(best > MARGIN / 4, where(lead > ANOTHERS, 0, 1), 0)
-                _close(spectra[order[place]], t, f, shut)
-                best, owner = maximum(best, own), where(lead > 0, place, owner)
-            for place in range(len(order)):
-                _close(spectra[order[place]], t, f, where(owner > place, 1, 0))
-
-
-def _close(spectra: Singles, t: int, f: int, shut: Real) -> None:
-    put(spectra, (EVIDENCE, t, f), where(shut > 0, ANOTHERS, take(spectra, (EVIDENCE, t, f))))
-    put(spectra, (OPEN, t, f), where(shut > 0, 0, take(spectra, (OPEN, t, f))))
 
 
 @shared

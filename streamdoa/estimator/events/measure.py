@@ -9,7 +9,7 @@ from streamdoa.arrays.responses import PlaneWave, Response
 from streamdoa.arrays.responses.base import OVERSHOOT
 from streamdoa.estimator.events.bearing import fit_cells
 from streamdoa.estimator.events.cells import TINY
-from streamdoa.estimator.events.claims import Spectra
+from streamdoa.estimator.events.spectra import Spectra
 from streamdoa.estimator.events.trail import Sound
 from streamdoa.messages import Event, Layout
 

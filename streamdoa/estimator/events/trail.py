@@ -9,7 +9,8 @@ import numpy as np
 
 from streamdoa.arrays.directions import Floats
 from streamdoa.estimator.events.cells import TINY, Cells
-from streamdoa.estimator.events.claims import Claim, Spectra
+from streamdoa.estimator.events.claims import Claim
+from streamdoa.estimator.events.spectra import Spectra
 from streamdoa.messages import Track
 from streamdoa.messages.events import MAX_EVENT_FRAMES
 

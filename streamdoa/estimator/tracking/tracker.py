@@ -76,7 +76,7 @@ class Tracker:
 
     def forecast(self, frames: float) -> Forecast:
         """What to expect `frames` after the last update."""
-        ahead, forecast = (frames / 2 - self._half_frame) * self._frame, Forecast({}, set())
+        ahead, forecast = (frames / 2 - self._half_frame) * self._frame, Forecast()
         for target in self._targets:
             if target in self._crossing:
                 forecast.crossing.add(target.last.key)
@@ -113,9 +113,8 @@ class Tracker:
         for target in before:
             if target.silent + dt < 2 * self._coast:
                 self._targets.append(target)
-                target.motion.advance(
-                    dt, 0 if target.active or target in self._crossing else BRAKING
-                )
+                going = target.active or target in self._crossing
+                target.motion.advance(dt, 0 if going else BRAKING)
                 target.silent, target.active, target.fresh = target.silent + dt, False, False
         self._crossing = self._find_crossing() if len(self._targets) > 1 else set()
 
@@ -205,10 +204,8 @@ class Tracker:
 def _miss(motion: Motion, last: Detection, detection: Detection, age: float) -> float:
     """How far a `detection` lies from a target; infinite outside a gate, which errors widen only
     so far."""
-    unsure, width = (
-        math.sqrt(detection.variance + motion.variance),
-        max(detection.width, last.width),
-    )
+    unsure = math.sqrt(detection.variance + motion.variance)
+    width = max(detection.width, last.width)
     gate = GATE_TRAVEL + GATE_WIDTHS * width + min(GATE_ERRORS * unsure, width)
     miss = distance(motion.direction(age), detection.direction)
     return miss if miss < gate else math.inf

@@ -92,24 +92,20 @@ class WidebandFinder:
             )
             self._steerer.steer()
             fit.explain(0)
-        if not judge.candidates:
-            judge.observe()
-            self._found = {}
-            return []
-        self._move(0 if hurry else REFITS)
+        if judge.candidates:
+            self._move(0 if hurry else REFITS)
         judge.observe()
         self._test()
         return list(self._found.values())
 
     def _follow(self, forecast: Forecast) -> None:
         """Warm-start each moving source from where its track expects it."""
-        moving = False
         for candidate in self._judge.candidates:
             candidate.crossing = candidate.key in forecast.crossing
             if direction := forecast.moving.get(candidate.key):
-                estimates, candidate.source.astray = candidate.source.estimates, (moving := True)
+                estimates, candidate.source.astray = candidate.source.estimates, True
                 estimates[NOW] = (*direction, *estimates[WHOLE, len(direction) :])
-        if moving:
+        if forecast.moving:
             self._steerer.steer()
 
     def _move(self, refits: int) -> None:

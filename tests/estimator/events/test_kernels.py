@@ -9,6 +9,7 @@ from streamdoa.estimator.events import claims
 from streamdoa.estimator.events.bearing import fit_cells
 from streamdoa.estimator.events.cells import Frames
 from streamdoa.estimator.events.prominence import FIRST_FRAMES, Prominence
+from streamdoa.estimator.events.spectra import ANOTHERS, MARGIN
 from streamdoa.producers.layout import plan_layout
 from streamdoa.settings.frames import FrameSettings
 from streamdoa.solvers.kernels.wide.records import Bands
@@ -61,14 +62,14 @@ def test_a_cell_goes_to_the_favoured_direction_unless_another_fits_clearly_bette
     claimer, (beams, total, _) = claims.Claimer(LAYOUT, RESPONSE, T), in_beams(y, w)
     other, favoured = claimer.claim(frames, VECTORS[:2], [False, True])
     theirs, ours = claimer.evidence(beams[:2], total, N, EVERY_BIN)
-    lead, held = theirs - ours - claims.MARGIN / 2, ours > claims.MARGIN / 4
+    lead, held = theirs - ours - MARGIN / 2, ours > MARGIN / 4
     assert (held & (lead > 0)).any() and (held & (lead < 0) & (theirs > ours)).any()
-    wanted = np.where(lead > 0, claims.ANOTHERS, ours)
+    wanted = np.where(lead > 0, ANOTHERS, ours)
     assert favoured.spectra[0] == pytest.approx(wanted, abs=2e-3)
-    wanted = np.where(held, np.maximum(lead, claims.ANOTHERS), theirs)
+    wanted = np.where(held, np.maximum(lead, ANOTHERS), theirs)
     assert other.spectra[0] == pytest.approx(wanted, abs=2e-3)
     assert favoured.free == pytest.approx((lead <= 0).mean(axis=1))
-    assert np.array_equal(other.spectra[-1] == 0, wanted == claims.ANOTHERS)
+    assert np.array_equal(other.spectra[-1] == 0, wanted == ANOTHERS)
 
 
 @pytest.mark.parametrize(("most", "above", "count"), [(20, 0, 20), (20, 669.5, 5), (20, 1e3, 0)])
