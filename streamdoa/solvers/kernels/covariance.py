@@ -172,7 +172,7 @@ def reject(basis: Complexes, X: Complexes) -> Complexes:
 
 @inline
 def _scratch(rows: int, columns: int) -> Reals:
-    """`simd.aligned`, in the NumPy that numba can compile."""
+    """`lanes.aligned`, in the NumPy that numba can compile."""
     spare = np.zeros((2 * rows * columns + 1) * WIDTH, np.float32)
     first = -np.intp(spare.ctypes.data) % LINE // spare.itemsize
     return spare[first : first - WIDTH].reshape(rows, columns, 2, WIDTH)

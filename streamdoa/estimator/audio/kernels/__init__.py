@@ -1,4 +1,4 @@
-"""The compiled arithmetic of separation. It works on a band of `simd.WIDTH` bins at once."""
+"""The compiled arithmetic of separation. It works on a band of `lanes.WIDTH` bins at once."""
 
 import numpy as np
 from numpy.typing import NDArray
