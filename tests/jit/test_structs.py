@@ -55,6 +55,13 @@ def elementary(x: Annotated[Singles, "F"], out: Annotated[Phasors, "4 F"]) -> No
         put(out, (3, f), (2 - lanes.conj(some * 1j + 1)) * (some * 1j) / lanes.maximum(some, 1))
 
 
+@compiled
+def binary(x: Annotated[Singles, "F"], out: Annotated[Singles, "2 F"]) -> None:
+    for f in range(0, len(x), WIDTH):
+        put(out, (0, f), lanes.log2(take(x, (f,))))
+        put(out, (1, f), lanes.exp2(-take(x, (f,))))
+
+
 def test_a_kernel_and_python_share_fields_and_methods():
     whole = Whole({"K": 3}, pair=(1.0, 7.0))
     whole.parts = Part(size=2.0), whole.first, Part()
@@ -74,6 +81,14 @@ def test_elementary_functions_up_to_the_end_of_a_row_and_no_further():
     assert out[2] == pytest.approx(np.exp(1j * x), abs=1e-5)
     assert out[3] == pytest.approx((1 + 1j * x) * 1j * x / np.maximum(x, 1), rel=1e-5)
     assert not room[-WIDTH:].any()
+
+
+def test_log2_over_many_octaves_and_exp2_never_reaches_zero():
+    x, out = np.linspace(-40, 40, 2001), np.zeros((2, 2001), "f4")
+    binary(np.exp2(x).astype("f4"), out)
+    assert out[0] == pytest.approx(x, abs=1e-5)
+    least = out[1, 2**x >= 1e4]
+    assert 0 < least.min() <= least.max() < 1e-20
 
 
 def test_what_machine_code_would_misread_is_refused():

@@ -92,6 +92,7 @@ def test_levels_over_the_band(heard):
         )
         assert level == pytest.approx(over - known, abs=1e-3)
         known += level / FIRST_FRAMES
+    assert prominence.usual == pytest.approx(known, abs=1e-3)
     assert prominence.dips == pytest.approx(-np.minimum(prominence.levels, 0).mean(), rel=1e-3)
     assert loud == (prominence.levels.max() > prominence.limit)
 

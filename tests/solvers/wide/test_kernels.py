@@ -219,6 +219,17 @@ def test_no_direction_is_proposed_with_too_few_votes(case):
     assert search.gamma.max() > 2 and not search.propose(Scene(sensitivity=1 / search.gamma.max()))
 
 
+@pytest.mark.parametrize("share", [0.995, 1.005])
+def test_a_direction_is_proposed_from_just_the_votes_needed(case, share):
+    fit = Fit(case.response, case.whitener, 1, 1)
+    fit.explain(FRAMES)
+    search = GridSearch(case.response, Slate.on(Grid(POINTS, None, 0.01), case.response), fit, 1)
+    search.vote(Scene(), 1)
+    votes = search.votes["real"].reshape(2, -1)[:, : len(POINTS)].max(axis=1)
+    most = max(votes / Scene(sensitivity=1).votes_needed())
+    assert bool(search.propose(Scene(sensitivity=share / most))) == (share > 1)
+
+
 @pytest.mark.parametrize(("gain", "live"), [(0, 5), (0.01, 5), (0.5, 6)])
 def test_a_dead_sensor_is_left_out(case, gain, live):
     whitener = Whitener(case.response, FRAMES, np.zeros(SENSORS))
