@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdoa.arrays.responses import Response, response_of
-from streamdoa.estimator.describe.describer import Describer
+from streamdoa.estimator.describe.describer import Describer, rounded
 from streamdoa.estimator.describe.profile import AzimuthProfile
 from streamdoa.estimator.finder import Detection, Finder
 from streamdoa.estimator.health.sensors import SensorHealth
@@ -187,7 +187,8 @@ class StreamEstimator:
         layout, stream = self._layout, self._stream
         elapsed = len(bins) if self._updated is None else (after - self._updated) / layout.hop
         self._updated = after
-        self._time = time = _rounded((after - layout.hop + layout.frame_length) / layout.rate)
+        end = after - layout.hop + layout.frame_length
+        self._time = time = rounded(end / layout.rate, 10**6)
         self._counts.degraded += hurry
         seq, utc, self._seq = self._seq, self._utc(), self._seq + 1
 
@@ -229,7 +230,7 @@ class StreamEstimator:
         return [d for d in detections if not self._settings.ignores(angles(d.direction[:])[0])]
 
     def _utc(self) -> float | None:
-        return None if self._origin is None else _rounded(self._origin + self._time)
+        return None if self._origin is None else rounded(self._origin + self._time, 10**6)
 
     def _warn(self, warning: str) -> None:
         if len(self._warnings) < MAX_WARNINGS:
@@ -247,11 +248,6 @@ def _make_finder(
     from streamdoa.estimator.narrowband.finder import NarrowbandFinder
 
     return NarrowbandFinder(layout, response, settings, method)
-
-
-def _rounded(seconds: float) -> float:
-    """To a microsecond. `round(seconds, 6)` goes by way of decimal digits, and is far slower."""
-    return round(seconds * 1e6) / 1e6
 
 
 def _turned(positions: tuple[Point, ...], degrees: float) -> tuple[Point, ...]:

@@ -75,9 +75,10 @@ class Kernel:
         """Its machine code for the types that are `declared`."""
         from streamdoa.jit import aside, cache
 
-        if not cache.has(self, self.declared):
+        types = self.declared
+        if types not in self._code and not cache.has(self, types):
             aside.compile_aside()
-        return self._prepare(self.declared, None)
+        return self._prepare(types, None)
 
     def _prepare(self, types: tuple[Any, ...], examples: Examples) -> Callable[..., Any]:
         from streamdoa.jit.cache import machine_code

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 WIDTH = 16
 LINE = 64  # bytes of a cache line. Lanes that straddle two take twice as long to load.
+LN2 = math.log(2)  # from `log2` to the natural logarithm
 
 # Lanes as the elements of an array.
 REAL = np.dtype([("real", "f4", WIDTH)])
@@ -75,7 +76,7 @@ def zeros(kind: np.dtype[np.void], *shape: int) -> NDArray[np.void]:
 
 def aligned(*outer: int) -> NDArray[np.float32]:
     """Zeros for `load` and `store`: (*outer, 2, WIDTH)."""
-    return memory(math.prod(outer) * COMPLEX.itemsize).view(np.float32).reshape(*outer, 2, WIDTH)
+    return zeros(COMPLEX, math.prod(outer)).view(np.float32).reshape(*outer, 2, WIDTH)
 
 
 def pack(values: NDArray[np.complexfloating]) -> NDArray[np.float32]:

@@ -40,15 +40,19 @@ class Linked(Lean):
         super().__init__(typing, target, _Source(target.codegen(), "callee"), *rest)
 
 
-class _Once(JITCodeLibrary):  # type: ignore[misc]
+class _Library(JITCodeLibrary):  # type: ignore[misc]
+    """A library whose functions are not optimised one by one."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+class _Once(_Library):
     """A library that is optimised once. numba does it thrice, to be rid of reference counts."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.enable_object_caching()
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
@@ -60,15 +64,12 @@ class _Once(JITCodeLibrary):  # type: ignore[misc]
         builder.getModulePassManager().run(self._final_module, builder)
 
 
-class _Source(JITCodeLibrary):  # type: ignore[misc]
+class _Source(_Library):
     """A library that stays as LLVM's source, to be linked into others."""
 
     @property
     def codegen(self) -> Any:
         return _NeverRun(self._codegen)
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         pass

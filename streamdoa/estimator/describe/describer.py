@@ -51,15 +51,15 @@ class Portrait(Struct):
         self.strength = max(max(FADING * self.strength, last.strength * fresh), LEAST_STRENGTH)
         cues, power_db = cues_of(last, self.strength, elevation, sigma), decibels(last.power)
         if compass.upright:  # its "azimuth" is the angle from its upper end
-            elevation, sigma_elevation = 90 - _rounded(azimuth, FINE), sigma
+            elevation, sigma_elevation = 90 - rounded(azimuth, FINE), sigma
         return (
-            _rounded(azimuth, FINE) % 360,
-            _rounded(elevation, FINE),
+            rounded(azimuth, FINE) % 360,
+            rounded(elevation, FINE),
             sigma,
             sigma_elevation,
-            _rounded(confidence(cues), 1000),
-            _rounded(power_db, 10),
-            _rounded(min(power_db - noise_db, MOST_SNR_DB), 10),
+            rounded(confidence(cues), 1000),
+            rounded(power_db, 10),
+            rounded(min(power_db - noise_db, MOST_SNR_DB), 10),
             self.timbre.kind,
         )
 
@@ -112,14 +112,15 @@ class Describer:
             confidence=sure,
             snr_db=snr_db,
             kind=KINDS[kind],
-            range=_rounded(distance[0], FINE) if distance else None,
+            range=rounded(distance[0], FINE) if distance else None,
             sigma_range=_round_up(distance[1]) if distance else None,
             signature=tuple(portrait.timbre.signature.tolist()) if len(spectrum) else (),
         )
         return Source(track, place, last.room)
 
 
-def _rounded(value: float, parts: int) -> float:
+def rounded(value: float, parts: int) -> float:
+    """To so many parts of 1. `round(value, 6)` goes by way of decimal digits, and is far slower."""
     return round(value * parts) / parts
 
 

@@ -14,7 +14,7 @@ from streamdoa.arrays.responses.base import Vectors
 from streamdoa.estimator.events.cells import F32, OVERLAP, TINY, Cells, Frames, Indices
 from streamdoa.estimator.events.spectra import EVIDENCE, NOISE, OPEN, POWER, compete
 from streamdoa.jit import compiled, lanes, lengthy
-from streamdoa.jit.lanes import WIDTH, Real, maximum, minimum, put, spread, take, total, where
+from streamdoa.jit.lanes import LN2, WIDTH, Real, maximum, minimum, put, spread, take, total, where
 from streamdoa.jit.structs import Doubles, Phasors, Reals, Singles, Struct
 from streamdoa.messages import Layout
 
@@ -27,7 +27,6 @@ KEPT_CELLS = 12  # of each frame, on average, for the bearing
 NULL_BINS = 16  # at which a diffuse field is worked out; it varies slowly between them
 SELF_NOISE = 0.02  # of a diffuse field's power: what is left between sensors however close
 DEAD = 1e-3  # of the best sensor's whitened power
-LN2 = math.log(2)
 
 
 class Claim(NamedTuple):

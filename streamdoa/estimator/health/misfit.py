@@ -55,8 +55,10 @@ class Misfit:
         """Look at `bins`, in which the tracker hears sources at `points`, without `bad` sensors."""
         self._turn += 1
         resting = len(self._looks) == LOOKS and not self.alert and self._turn % REST
+        if resting or self.found or not self._able:
+            return
         good = np.array([n for n in range(self._response.sensors) if n not in bad])
-        if resting or self.found or not self._able or len(good) < 2:
+        if len(good) < 2:
             return
         self._gathered.append(bins[-FRAMES:])
         if sum(map(len, self._gathered)) < FRAMES:

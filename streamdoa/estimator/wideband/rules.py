@@ -54,15 +54,14 @@ class Scene(Struct):
     sensitivity: float
 
     def observe(self, sources: tuple[Source, ...], diffuse: float) -> None:
-        self.onsets, self.steady = FORGETTING * self.onsets, FORGETTING * self.steady
-        self.solo, sounding = max(FORGETTING * self.solo, 1e-9), False
-        self.onsets, self.steady = max(self.onsets, 1e-9), max(self.steady, 1e-9)
+        self.onsets = max(FORGETTING * self.onsets, 1e-9)
+        self.steady = max(FORGETTING * self.steady, 1e-9)
+        self.solo = max(FORGETTING * self.solo, 1e-9)
+        sounding = False
         for source in sources:
             totals = source.totals
-            self.onsets, self.steady = (
-                max(self.onsets, totals.onsets),
-                max(self.steady, totals.steady),
-            )
+            self.onsets = max(self.onsets, totals.onsets)
+            self.steady = max(self.steady, totals.steady)
             self.solo = max(self.solo, totals.solo)
             sounding |= totals.new_steady > CHANCE[1]
         if sounding:  # silence shows no room

@@ -20,6 +20,7 @@ from streamdoa.jit.lanes import (
     conj,
     inverse_root,
     load,
+    power,
     put,
     real,
     spread,
@@ -96,8 +97,8 @@ def separate(
             unit = _normalise(frames, t, gains, band, cell.x)
             _guess(cell, gains, shares, band, tuning)
             for iteration in range(tuning.iterations + 1):
-                power = _sum(cell.gamma)
-                floor = real(spread(tuning.mismatch)) * power
+                energy = _sum(cell.gamma)
+                floor = real(spread(tuning.mismatch)) * energy
                 _invert(cell, diffuse, band, floor)
                 if iteration < tuning.iterations:
                     _update(cell, gains, band, floor)
@@ -115,12 +116,12 @@ def separate(
 @stage
 def _normalise(frames: C64, t: int, gains: F32, band: int, x: F32) -> np.float32:
     """Match the sensors and bring the band to unit power. Returns the scale that was taken out."""
-    power = spread(0)
+    energy = spread(0)
     for n in range(len(x)):
         matched = real(spread(gains[band, n])) * take(frames, (t, n, band * WIDTH))
         store(x, (n,), matched)
-        power += _power(matched)
-    unit = f32(np.sqrt(total(power).real / (len(x) * WIDTH)) + FAINTEST)
+        energy += power(matched)
+    unit = f32(np.sqrt(total(energy).real / (len(x) * WIDTH)) + FAINTEST)
     for n in range(len(x)):
         store(x, (n,), real(spread(1 / unit)) * load(x, (n,)))
     return unit
@@ -132,20 +133,20 @@ def _guess(cell: Cell, gains: F32, shares: F32, band: int, tuning: Tuning) -> No
     noise, quietest = cell.noise, DEAF
     for n in range(len(noise)):
         # A mean of fourth roots is the level between a voice's harmonics.
-        roots = inverse_root(inverse_root(_power(load(cell.x, (n,))) + spread(TINY)))
+        roots = inverse_root(inverse_root(power(load(cell.x, (n,))) + spread(TINY)))
         noise[n] = 1.5 * (total(roots).real / WIDTH) ** 4 if gains[band, n] else DEAF
         quietest = min(quietest, noise[n])
-    power, weights = spread(0), f32(0)
+    energy, weights = spread(0), f32(0)
     for n in range(len(noise)):
         weight = (quietest / noise[n]) ** 2
         weights += weight
-        power += real(spread(weight)) * _power(load(cell.x, (n,)))
+        energy += real(spread(weight)) * power(load(cell.x, (n,)))
         noise[n] = max(noise[n] - tuning.spread * quietest, 0) + tuning.least_noise * quietest
-    power = _blurred(power, cell.row) * real(spread(1 / (3 * weights)))
+    energy = _blurred(energy, cell.row) * real(spread(1 / (3 * weights)))
     even = spread((1 - tuning.carry) / len(shares))
     for k in range(len(shares)):
         share = even + spread(tuning.carry) * take(shares, (k, band * WIDTH))
-        store(cell.gamma, (k,), real(power * share + spread(TINY)))
+        store(cell.gamma, (k,), real(energy * share + spread(TINY)))
 
 
 @stage
@@ -169,7 +170,7 @@ def _invert(cell: Cell, diffuse: F32, band: int, floor: Lanes) -> None:
         for n in range(sensors):
             whitened = load(matrix, (sensors + 1 + k, n))
             beam += whitened * conj(load(matrix, (sensors, n)))
-            expected += _power(whitened)
+            expected += power(whitened)
         store(cell.beams, (k,), beam)
         store(cell.expected, (k,), expected)
     substitute(matrix, sensors)
@@ -184,7 +185,7 @@ def _update(cell: Cell, gains: F32, band: int, floor: Lanes) -> None:
     found_left, expected_left = spread(0), spread(sensors)
     for n in range(sensors):
         y, noise = load(cell.matrix, (sensors, n)), real(spread(cell.noise[n]) + floor)
-        found, expected = _power(y), real(load(cell.precision, (n,)))
+        found, expected = power(y), real(load(cell.precision, (n,)))
         found_left += real(y * load(cell.x, (n,))) - noise * found
         expected_left -= noise * expected
         if gains[band, n]:
@@ -192,7 +193,7 @@ def _update(cell: Cell, gains: F32, band: int, floor: Lanes) -> None:
     for k in range(sources + 1):
         gamma = real(load(cell.gamma, (k,)))
         if k < sources:
-            found = gamma * _power(load(cell.beams, (k,)))
+            found = gamma * power(load(cell.beams, (k,)))
             expected = gamma * real(load(cell.expected, (k,)))
             found_left, expected_left = found_left - found, expected_left - expected
         else:  # rounding can leave a little less than nothing
@@ -209,7 +210,7 @@ def _compare_sensors(cell: Cell, misfit: F32, band: int) -> None:
         y, precision = conj(load(cell.matrix, (sensors, n))), real(load(cell.precision, (n,)))
         predicted = load(cell.x, (n,)) - y * _reciprocal(precision)
         misfit[0, band, n] += total(predicted * conj(y)).real
-        misfit[1, band, n] += total(precision * _power(predicted)).real
+        misfit[1, band, n] += total(precision * power(predicted)).real
 
 
 @inline
@@ -229,17 +230,12 @@ def _sum(rows: F32) -> Lanes:
 
 
 @inline
-def _power(lanes: Lanes) -> Lanes:
-    return real(lanes * conj(lanes))
-
-
-@inline
 def _reciprocal(lanes: Lanes) -> Lanes:
-    return _power(inverse_root(lanes + spread(TINY * TINY)))
+    return power(inverse_root(lanes + spread(TINY * TINY)))
 
 
 @inline
 def _size(lanes: Lanes) -> Lanes:
     """The absolute value of the real part, and at least TINY."""
-    square = _power(real(lanes)) + spread(TINY * TINY)
+    square = power(real(lanes)) + spread(TINY * TINY)
     return real(square) * inverse_root(square)

@@ -1,8 +1,7 @@
 """How likely each explanation makes the cells of one view, and what each source adds."""
 
-import math
-
 from streamdoa.jit.lanes import (
+    LN2,
     Real,
     conj,
     exp2,
@@ -21,7 +20,6 @@ from streamdoa.solvers.wide import constants
 from streamdoa.solvers.wide.model import ALONE, DIFFUSE, TOGETHER, WHITE
 
 IMPOSSIBLE = -1000.0  # a log₂ likelihood
-LN2 = math.log(2)
 
 
 def alone(match: Real, beta: Real, freedom: float) -> Real:

@@ -3,6 +3,7 @@
 import math
 
 from streamdoa.jit.lanes import (
+    LN2,
     WIDTH,
     conj,
     highest,
@@ -21,7 +22,6 @@ from streamdoa.solvers.wide import constants
 from streamdoa.solvers.wide.constants import SHARED_DB, SILENCE, TAPER_OVERLAP, UNSHARED_DB
 
 SILENT_POWER = 1e-70  # a mean power that only digital silence has
-LN2 = math.log(2)
 
 
 def measure(bins: Bins, levels: Levels, rate: float) -> float:
@@ -40,10 +40,8 @@ def measure(bins: Bins, levels: Levels, rate: float) -> float:
                     along += conj(y) * (take(bins, (t, n, f + 1)) * scale)
                 mean = math.exp(LN2 * total(logs) / (edges[b + 1] - edges[b]))
                 levels.noise[t, b, n] = mean / constants.GEOMETRIC_MEAN
-                overlap = total(along / total(energy))
-                levels.gain[t, b, n] = math.sqrt(
-                    overlap.real**2 + overlap.imag**2
-                )  # until compared
+                overlap = total(along / total(energy))  # kept in `gain` for `_compare`
+                levels.gain[t, b, n] = math.sqrt(overlap.real**2 + overlap.imag**2)
     _bury(levels, rate if levels.unit > SILENT_POWER else 0.0)
     trusted = 0.0
     for t in range(len(bins)):
@@ -53,21 +51,23 @@ def measure(bins: Bins, levels: Levels, rate: float) -> float:
 
 
 def _mean_power(bins: Bins) -> float:
-    """The first pass finds a scale at which squares stay within the range of float32."""
-    scale, energy = 1.0, spread(0)
-    for squares in range(2):
-        peak = spread(1e-37)
-        for frame in bins:
-            for n in range(len(frame)):
-                for f in range(0, len(frame[n]), WIDTH):
-                    y = take(frame, (n, f))
-                    if squares:
-                        energy += power(y * scale)
-                    else:
-                        peak = maximum(peak, maximum(y.real, -y.real) + maximum(y.imag, -y.imag))
-        scale = scale if squares else 1.0 / highest(peak)
+    scale, energy = 1.0 / _peak(bins), spread(0)  # so that squares stay within float32
+    for frame in bins:
+        for n in range(len(frame)):
+            for f in range(0, len(frame[n]), WIDTH):
+                energy += power(take(frame, (n, f)) * scale)
     cells = len(bins) * len(bins[0]) * len(bins[0, 0])
     return max(total(energy) / scale / scale / cells, SILENT_POWER)
+
+
+def _peak(bins: Bins) -> float:
+    peak = spread(1e-37)
+    for frame in bins:
+        for n in range(len(frame)):
+            for f in range(0, len(frame[n]), WIDTH):
+                y = take(frame, (n, f))
+                peak = maximum(peak, maximum(y.real, -y.real) + maximum(y.imag, -y.imag))
+    return float(highest(peak))
 
 
 def _bury(levels: Levels, rate: float) -> None:

@@ -2,10 +2,10 @@
 
 import math
 
-from streamdoa.jit.lanes import Complex, Real, conj, maximum, minimum, power, spread, total
+from streamdoa.jit.lanes import LN2, Complex, Real, conj, maximum, minimum, power, spread, total
 from streamdoa.jit.structs import Complexes
 from streamdoa.solvers.kernels.wide.algebra import as_heard, dot
-from streamdoa.solvers.kernels.wide.explain import LN2, alone
+from streamdoa.solvers.kernels.wide.explain import alone
 from streamdoa.solvers.kernels.wide.records import STEADY, Cells, Mixture, Scratch, Source
 from streamdoa.solvers.wide import constants
 from streamdoa.solvers.wide.model import ALONE, TOGETHER

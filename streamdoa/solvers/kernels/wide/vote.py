@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
-from streamdoa.jit.lanes import WIDTH, exp2, log2, minimum, power, spread
+from streamdoa.jit.lanes import LN2, WIDTH, exp2, log2, minimum, power, spread
 from streamdoa.jit.structs import Complexes, Reals, Shorts, Struct
 from streamdoa.solvers.kernels.wide.algebra import as_heard, dot
-from streamdoa.solvers.kernels.wide.explain import LN2, alone
+from streamdoa.solvers.kernels.wide.explain import alone
 from streamdoa.solvers.kernels.wide.records import ONSETS, Cells
 from streamdoa.solvers.wide.constants import DOMINATED, NEW_SHARE
 
